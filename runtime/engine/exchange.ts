@@ -4,7 +4,7 @@ import type { Row } from "../model/schema.ts";
 import { BATCH_RECORDS_MAX } from "../model/source.ts";
 import type { Dataflow, Peers } from "./dataflow.ts";
 import type { Inbox } from "./inbox.ts";
-import { ENDED, mergeProgress, type Progress } from "./progress.ts";
+import { ENDED, mergeProgress, type Progress, progressNumbers, readProgress } from "./progress.ts";
 import { shardOf } from "./shards.ts";
 import type { Stage } from "./stage.ts";
 
@@ -200,15 +200,11 @@ export class Exchange implements Peers {
 }
 
 function numbersOf({ snapshots, aligned, progress, marks }: Standing): number[] {
-  const { activeMs, idleUntilMs, highestMs, liveLagMs } = progress;
-  return [snapshots, aligned, activeMs, idleUntilMs, highestMs, liveLagMs ?? -1, ...marks];
+  return [snapshots, aligned, ...progressNumbers(progress), ...marks];
 }
 
 function readStanding(reader: ByteReader, markCount: number): Standing {
   const next = (): number => reader.double();
-  const snapshots = next(), aligned = next(), activeMs = next(), idleUntilMs = next();
-  const highestMs = next(), lagMs = next(), marks: number[] = [];
-  while (marks.length < markCount) marks.push(next());
-  const progress = { activeMs, idleUntilMs, highestMs, liveLagMs: lagMs < 0 ? null : lagMs };
-  return { snapshots, aligned, progress, marks };
+  const snapshots = next(), aligned = next(), progress = readProgress(next);
+  return { snapshots, aligned, progress, marks: Array.from({ length: markCount }, next) };
 }

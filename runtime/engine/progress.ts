@@ -31,6 +31,16 @@ export function mergeProgress(a: Progress, b: Progress): Progress {
   };
 }
 
+/** Progress as it goes to other workers. None of the numbers is NaN. */
+export function progressNumbers(progress: Progress): number[] {
+  return [progress.activeMs, progress.idleUntilMs, progress.highestMs, progress.liveLagMs ?? -1];
+}
+
+export function readProgress(next: () => number): Progress {
+  const activeMs = next(), idleUntilMs = next(), highestMs = next(), lagMs = next();
+  return { activeMs, idleUntilMs, highestMs, liveLagMs: lagMs < 0 ? null : lagMs };
+}
+
 /** Lets a live stream move on between two confirmations of idleness. */
 const UNCONFIRMED_MS_MAX = 2000;
 const PROPOSAL_GRAIN_MS = 50;
