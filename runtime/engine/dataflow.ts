@@ -84,6 +84,12 @@ export class Dataflow {
     return this.stages.reduce((lowest, stage) => Math.min(lowest, stage.watermark), this.watermark);
   }
 
+  get hasDueTimers(): boolean {
+    return this.stages.some(({ actors, watermark }) =>
+      actors.timers.earliest <= Math.min(watermark, Number.MAX_VALUE)
+    );
+  }
+
   get straggler(): Straggler | undefined {
     return this.#around.straggler;
   }

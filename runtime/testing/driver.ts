@@ -181,5 +181,6 @@ export class Driver implements JobDriver {
   #work(): void {
     while (this.#worker.step(this.#wallMs));
     this.#worker.dataflow.advance(this.#eventTimeMs - this.#plan.delayMs);
+    while (this.#worker.dataflow.hasDueTimers) this.#worker.step(this.#wallMs);
   }
 }
