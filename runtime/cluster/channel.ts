@@ -1,3 +1,5 @@
+import { reached } from "../model/rare_branches.ts";
+
 /** What a packet is for. */
 export const Kind = {
   /** A piece of a message, and its last piece. */
@@ -110,6 +112,7 @@ export class Channel {
       this.#inFlightBytes -= costOf(payload);
     }
     const resends = isMissingMore && this.#probed;
+    if (resends) reached.packetsResent++;
     if (resends) this.#inFlightCount = this.#inFlightBytes = 0;
     if (resends || upTo > this.#acknowledged) {
       this.#probed = false;

@@ -1,3 +1,5 @@
+import { reached } from "../model/rare_branches.ts";
+import { tuning } from "../model/tuning.ts";
 import { ByteReader, ByteWriter } from "./bytes.ts";
 import { IdIndex } from "./id_index.ts";
 import {
@@ -24,11 +26,8 @@ const LATER_CELL = 2;
 
 /** Offsets into the cells must stay 32-bit numbers. */
 const CELLS_MAX = 2 ** 27;
-const CELLS_BETWEEN_SWEEPS_MIN = 1 << 16;
 /** More would push each other's pages out of the processor's address cache. */
 const PREFETCHED_IDS = 128;
-/** A new index gets so many handles in one step, which takes a few milliseconds. */
-const ENTERED_PER_STEP = 1 << 17;
 
 /**
  * Gives each distinct string of bytes a small number above zero, its handle. Ids travel, compare
@@ -54,7 +53,7 @@ export class IdTable {
   /** Since the last sweep: the cells that were handed out, and the holders of ids that went. */
   #taken = 0;
   #released = 0;
-  #takenMax = CELLS_BETWEEN_SWEEPS_MIN;
+  #takenMax = tuning.cellsBetweenSweepsMin;
   /** It never falls: cells that are there already take no more memory when they are filled. */
   #cellsAllowed = 0;
   #marks = 0;
@@ -162,7 +161,7 @@ export class IdTable {
    */
   get wantsSweep(): boolean {
     if (this.#taken >= this.#takenMax) return true;
-    const paidFor = Math.max(CELLS_BETWEEN_SWEEPS_MIN, this.#limit / 4, this.#marks / 8);
+    const paidFor = Math.max(tuning.cellsBetweenSweepsMin, this.#limit / 4, this.#marks / 8);
     return this.#taken >= paidFor && this.#released >= (this.#kept + this.#taken) * 0.4;
   }
 
@@ -178,20 +177,21 @@ export class IdTable {
     this.#nextCell = 1;
     this.#taken = this.#released = 0;
     const headroom = Math.max(
-      CELLS_BETWEEN_SWEEPS_MIN,
+      tuning.cellsBetweenSweepsMin,
       (live * 3) >> 2,
       Math.floor(this.#marks / 8),
     );
     this.#cellsAllowed = Math.max(this.#cellsAllowed, live + headroom);
     this.#takenMax = this.#cellsAllowed - live;
     this.sweeps++;
+    reached.idSweep++;
   }
 
   /** Takes a new index a step further, if one is being built. It must be called often. */
   buildIndex(): void {
     const next = this.#nextIndex;
     if (next === undefined) return;
-    const end = Math.min(this.#enteredUntil + ENTERED_PER_STEP, this.#limit);
+    const end = Math.min(this.#enteredUntil + tuning.idsIndexedPerStep, this.#limit);
     for (let first = this.#enteredUntil; first < end; first += PREFETCHED_IDS) {
       this.#enterSome(next, first, Math.min(first + PREFETCHED_IDS, end));
     }
@@ -260,7 +260,10 @@ export class IdTable {
       }
     }
     const handle = this.#store(words, at, length, hash);
-    if (handle < this.#enteredUntil) this.#nextIndex!.enter(hash, handle);
+    if (handle < this.#enteredUntil) {
+      reached.idAddedDuringIndexBuild++;
+      this.#nextIndex!.enter(hash, handle);
+    }
     if (handle <= mask) entries[place] = tag | handle;
     if (Math.max(++index.count, this.#limit) * 2 > mask) this.#makeRoom();
     return handle;

@@ -1,4 +1,6 @@
 import { grownLength } from "../codec/id_table.ts";
+import { reached } from "../model/rare_branches.ts";
+import { tuning } from "../model/tuning.ts";
 
 /** The place of a key that has no actor. It reads as a block with no timer, flags or length. */
 export const NOWHERE = 0;
@@ -17,7 +19,6 @@ const DEAD = 0;
 
 /** Places of words must stay signed 32-bit numbers. */
 const HEAP_DOUBLES_MAX = 2 ** 30;
-const GARBAGE_DOUBLES_MIN = 1 << 15;
 
 /**
  * The blocks of one stage's actors, in one array. New blocks go at the end and `compact` slides the
@@ -88,7 +89,8 @@ export class ActorHeap {
 
   /** Closes the gaps once they are half of the heap, and tells whether it did. Places change. */
   compactIfDue(): boolean {
-    if (this.#garbageDoubles < Math.max(GARBAGE_DOUBLES_MIN, this.end / 2)) return false;
+    if (this.#garbageDoubles < Math.max(tuning.garbageDoublesMin, this.end / 2)) return false;
+    reached.heapCompaction++;
     const { words, places } = this, endWord = this.end * 2;
     let to = FIRST_PLACE * 2;
     for (let from = to; from < endWord;) {

@@ -3,6 +3,7 @@ import type { IdTable } from "../codec/id_table.ts";
 import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
 import { messageOf, RunError } from "../model/errors.ts";
 import type { StagePlan } from "../model/plan.ts";
+import { reached } from "../model/rare_branches.ts";
 import { FIRST_PLACE, HEADER_DOUBLES, NOWHERE, PASSED } from "./actor_heap.ts";
 import { type ActorStore, CHANGED, RESIDENT, SAVED, type Saver } from "./actor_store.ts";
 import { shardOf } from "./shards.ts";
@@ -76,6 +77,7 @@ export class ActorSnapshots implements Saver {
     for (let at = 0; at < count; at++) {
       const place = heap.placeOf(keys[at]);
       if (place < this.#next || place >= this.#end || heap.flagsAt(place) & PASSED) continue;
+      reached.handlerDuringSnapshot++;
       this.#saveIfDue(place);
       heap.setFlags(place, PASSED);
     }

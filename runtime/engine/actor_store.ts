@@ -1,6 +1,7 @@
 import type { IdTable } from "../codec/id_table.ts";
 import { IntStack } from "../codec/int_stack.ts";
 import { createStateCodec, type StateCodec } from "../codec/state_codec.ts";
+import { reached } from "../model/rare_branches.ts";
 import type { Row, StateSchema } from "../model/schema.ts";
 import { ActorHeap, FIRST_PLACE, HEADER_DOUBLES, NOWHERE } from "./actor_heap.ts";
 import { SortedTimes } from "./sorted_times.ts";
@@ -96,7 +97,9 @@ export class ActorStore {
 
   /** Lets the keys of ended actors be freed, at the price of a whole snapshot. */
   forgetEnds(): void {
-    this.hasForgottenEnds ||= this.ended.length > 0;
+    if (this.ended.length === 0) return;
+    reached.idSweepForgetsEndedActors++;
+    this.hasForgottenEnds = true;
     this.ended.length = 0;
   }
 
@@ -172,6 +175,7 @@ export class ActorStore {
   }
 
   #keepResident(key: number, from: number, state: Row): number {
+    reached.stateTooLargeToPack++;
     const place = this.move(key, from, HEADER_DOUBLES + 1), free = this.#freeResidents;
     const number = free.length > 0 ? free.pop() : this.#residents.length;
     this.#residents[number] = state;

@@ -4,6 +4,7 @@ import { unpackRows } from "../codec/packed_rows.ts";
 import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
 import type { Plan } from "../model/plan.ts";
 import type { Row } from "../model/schema.ts";
+import { tuning } from "../model/tuning.ts";
 import { ActorSnapshots, type SnapshotTarget } from "./actor_snapshot.ts";
 import type { Receipt } from "./dead_letter.ts";
 import { Outlet } from "./inbox.ts";
@@ -21,7 +22,6 @@ export interface Peers {
 
 /** More open windows than this are not worth showing. */
 const PEEKED_ACTORS_MAX = 5000;
-const BLOCKS_PER_SLICE = 8192;
 
 /**
  * A job's stages, joined up. Between calls of `advance` no message waits and no timer is due, so
@@ -158,7 +158,10 @@ export class Dataflow {
   }
 
   /** Saves the actors as they are at the first `next`. The dataflow may advance at each pause. */
-  *snapshot(target: SnapshotTarget, blocksPerSlice = BLOCKS_PER_SLICE): Generator<void, void> {
+  *snapshot(
+    target: SnapshotTarget,
+    blocksPerSlice = tuning.snapshotSliceBlocks,
+  ): Generator<void, void> {
     for (const snapshots of this.#snapshots) snapshots.begin(target);
     for (const snapshots of this.#snapshots) while (snapshots.proceed(blocksPerSlice)) yield;
   }

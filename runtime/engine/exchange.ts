@@ -1,5 +1,6 @@
 import { ByteReader, ByteWriter } from "../codec/bytes.ts";
 import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
+import { reached } from "../model/rare_branches.ts";
 import type { Row } from "../model/schema.ts";
 import { BATCH_RECORDS_MAX } from "../model/source.ts";
 import type { Dataflow, Peers } from "./dataflow.ts";
@@ -125,7 +126,10 @@ export class Exchange implements Peers {
       while (incoming.length > 0) {
         const reader = new ByteReader(incoming[0]), said = readStanding(reader, this.#keyed.length);
         // What a peer sent after its snapshot must wait for this worker's.
-        if (said.snapshots > this.#own.snapshots) break;
+        if (said.snapshots > this.#own.snapshots) {
+          reached.frameAheadOfBarrier++;
+          break;
+        }
         incoming.shift();
         this.#deliver(reader);
         Object.assign(standing, said);

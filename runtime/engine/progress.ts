@@ -1,3 +1,5 @@
+import { reached } from "../model/rare_branches.ts";
+
 /**
  * What a set of partitions says about event time. Summaries of several sets merge into the summary
  * of their union. Times here are watermarks: the job's delay is already taken off.
@@ -71,6 +73,7 @@ export class WatermarkRule {
     }
     const watermarkMs = Math.min(proposedMs, this.#confirmedMs + UNCONFIRMED_MS_MAX);
     const followsWall = allIdle && liveLagMs !== null && watermarkMs === proposedMs;
+    if (followsWall) reached.wallClockWatermark++;
     return followsWall ? Math.max(watermarkMs, idleUntilMs - liveLagMs) : watermarkMs;
   }
 

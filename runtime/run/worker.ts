@@ -4,6 +4,7 @@ import { Intake, type IntakeOptions } from "../engine/intake.ts";
 import { Ledger } from "../engine/ledger.ts";
 import { stateBytesOf } from "../engine/state_size.ts";
 import type { WorkerStatus } from "../model/status.ts";
+import { tuning } from "../model/tuning.ts";
 import type { Manifest } from "../state/checkpoint.ts";
 import { SegmentWriter } from "../state/segments.ts";
 import type { Snapshot } from "./committer.ts";
@@ -19,7 +20,6 @@ export interface WorkerOptions extends Omit<IntakeOptions, "saved"> {
 type LastCheckpoint = Pick<Manifest, "chains" | "checkpoint">;
 
 const PARTITIONS_SHOWN_MAX = 1024;
-const SNAPSHOT_TURN_MS = 40;
 /** More than a worker reads while a live result may wait. */
 const BACKLOG_RECORDS_MIN = 500_000;
 
@@ -113,13 +113,13 @@ export class Worker {
     signal?: AbortSignal,
   ): Promise<Snapshot> {
     const slices = this.#slices(last, runId);
-    for (let turnEndMs = clock.elapsed() + SNAPSHOT_TURN_MS;;) {
+    for (let turnEndMs = clock.elapsed() + tuning.snapshotTurnMs;;) {
       const { done, value } = slices.next();
       if (done) return value;
       if (clock.elapsed() < turnEndMs) continue;
       await new Promise<void>((resolve) => clock.after(0, resolve));
       signal?.throwIfAborted();
-      turnEndMs = clock.elapsed() + SNAPSHOT_TURN_MS;
+      turnEndMs = clock.elapsed() + tuning.snapshotTurnMs;
     }
   }
 
