@@ -6,6 +6,7 @@ import { generatorOf } from "../connectors/generator/traffic.ts";
 import { UsageError } from "../model/errors.ts";
 import type { Job } from "../model/job.ts";
 import { type Plan, planJob } from "../model/plan.ts";
+import { suggest } from "../model/suggest.ts";
 import type { Flag, FlagValues } from "./flags.ts";
 import { namesOf, pairsFor, topicsFor } from "./job_settings.ts";
 import { KAFKA_SECURITY_FLAGS, readKafkaSecurity, splitBrokers } from "./kafka_address.ts";
@@ -36,6 +37,13 @@ export const GENERATE_FLAGS: readonly Flag[] = [
   { usage: "--overwrite", about: "replace the files in --out" },
 ];
 
+/** One job, and the topics of those of its sources that are not named as their topics are. */
+interface Target {
+  readonly plan: Plan;
+  readonly isAlone: boolean;
+  readonly topics: Readonly<Record<string, string>>;
+}
+
 /** `eddy generate`. */
 export async function generateCommand(target: string, flags: FlagValues): Promise<void> {
   if (flags.text("kafka") === undefined && flags.text("out") === undefined) {
@@ -44,13 +52,29 @@ export async function generateCommand(target: string, flags: FlagValues): Promis
   const jobs = (await loadJobs(target)).filter((job): job is Job => !isBatch(job));
   if (jobs.length === 0) throw new UsageError(`${target} is a batch job, and has no generator.`);
   const { signal } = stopOnSignals(), names = jobs.map(namesOf);
-  await Promise.all(jobs.map((job, index) => {
+  const isAlone = jobs.length === 1;
+  // Every job is checked before any of them writes.
+  const targets = jobs.map((job, index): Target => {
     const plan = planJob(job, pairsFor(readParams(flags), names[index], names, "params"));
-    return generate(plan, jobs.length === 1, flags, signal);
-  }));
+    const given = pairsFor(flags.pairs("topic", "SOURCE=TOPIC"), names[index], names, "inputs");
+    checkTopics(given, jobs);
+    return { plan, isAlone, topics: { ...topicsFor(job, isAlone), ...given } };
+  });
+  await Promise.all(targets.map((target) => generate(target, flags, signal)));
 }
 
-function openOutlet(plan: Plan, isAlone: boolean, flags: FlagValues): Promise<TrafficOutlet> {
+/** With a misspelt source, made-up records would go to the topic of the real ones. */
+function checkTopics(topics: Target["topics"], jobs: readonly Job[]): void {
+  const sources = [...new Set(jobs.flatMap((job) => Object.keys(job.sources)))];
+  for (const [name, topic] of Object.entries(topics)) {
+    if (!sources.includes(name)) {
+      throw new UsageError(`--topic ${name}: there is no such source. ${suggest(name, sources)}`);
+    }
+    if (topic === "") throw new UsageError(`--topic ${name}: give a topic after the =.`);
+  }
+}
+
+function openOutlet({ plan, isAlone, topics }: Target, flags: FlagValues): Promise<TrafficOutlet> {
   const folder = flags.text("out");
   if (folder !== undefined) {
     return openFolder(
@@ -59,17 +83,12 @@ function openOutlet(plan: Plan, isAlone: boolean, flags: FlagValues): Promise<Tr
       flags.isOn("overwrite"),
     );
   }
-  const topics = { ...topicsFor(plan.job, isAlone), ...flags.pairs("topic", "SOURCE=TOPIC") };
   return openTopics(plan, splitBrokers(flags.text("kafka")!), readKafkaSecurity(flags), topics);
 }
 
-async function generate(
-  plan: Plan,
-  isAlone: boolean,
-  flags: FlagValues,
-  signal: AbortSignal,
-): Promise<void> {
-  const { job } = plan, generator = generatorOf(plan), folder = flags.text("out");
+async function generate(target: Target, flags: FlagValues, signal: AbortSignal): Promise<void> {
+  const { plan } = target, { job } = plan;
+  const generator = generatorOf(plan), folder = flags.text("out");
   const ratePerSecond = flags.positiveNumber("rate") ?? generator.ratePerSecond;
   const tickCount = flags.wholeNumber("count") ?? (folder === undefined ? undefined : FILE_TICKS);
   const givenStartMs = flags.parsed(
@@ -78,7 +97,7 @@ async function generate(
   );
   const givenSeed = flags.wholeNumber("seed");
 
-  await using outlet = await openOutlet(plan, isAlone, flags);
+  await using outlet = await openOutlet(target, flags);
   // Topics that have traffic get no more from the past: it would be late, or repeat its ids.
   const headStartMs = outlet.wasEmpty ? generator.headStartMs(plan.params) : 0;
   const spanMs = tickCount === undefined

@@ -117,6 +117,10 @@ const WRONG_CALLS = [
   ["run ctr --name ../x", /a name is/],
   ["run ctr --state a --state b", /only once/],
   ["generate ctr", /--kafka BROKERS or --out DIR/],
+  ["generate ctr --out a --topic click=trial", /--topic click: .* Did you mean clicks\?/],
+  ["generate jobs --out a --topic ctr.orders=trial", /--topic ctr.orders: there is no such source/],
+  ["generate revenue --out a --topic users=trial", /There are: events\./],
+  ["generate ctr --out a --topic clicks=", /give a topic/],
 ];
 
 Deno.test("a wrong call exits with 2, says what to do and leaves nothing behind", async () => {
