@@ -89,10 +89,18 @@ const times = fc.tuple(fc.nat(40), fc.constantFrom(-1, 0, 0, 0, 1)).map(([step, 
 );
 const many = (fields) => fc.array(fc.record(fields), { maxLength: 120, size: "max" });
 
-Deno.test("ctr equals a batch query, over any disorder, repeats, partitions and batches", () => {
+function assertEqualsBatch({ impressionIds, clickIds, numRuns }) {
   const property = fc.property(
-    many({ impr_id: ids("ï", 12), campaign_id: fc.constantFrom("a", "b", null), ts: times }),
-    many({ click_id: ids("c", 20), impr_id: ids("ï", 14), ts: times }),
+    many({
+      impr_id: ids("ï", impressionIds),
+      campaign_id: fc.constantFrom("a", "b", null),
+      ts: times,
+    }),
+    many({
+      click_id: ids("c", clickIds),
+      impr_id: ids("ï", Math.ceil(impressionIds * 1.1)),
+      ts: times,
+    }),
     fc.record({
       window: fc.constantFrom(5000, 30_000, 86_400_000),
       within: fc.constantFrom(0, 15_000, 40_000),
@@ -120,10 +128,80 @@ Deno.test("ctr equals a batch query, over any disorder, repeats, partitions and 
       );
       assert.equal(driver.accounts.clicks.read, clicks.length);
       assert.equal(driver.accounts.clicks.counted, matched.length);
+
+      const showings = new Map(impressions.map((it) => [JSON.stringify(it), it]));
+      const counted = [...showings.values()].filter(({ impr_id, ts }) =>
+        join === "left" ||
+        clicks.some((it) => it.impr_id === impr_id && it.ts >= ts && it.ts <= ts + within)
+      );
+      assert.equal(driver.accounts.impressions.counted, counted.length);
     },
   );
-  fc.assert(property, { seed: 1, numRuns: 300 });
+  fc.assert(property, { seed: 1, numRuns });
+}
+
+Deno.test("ctr equals a batch query, over any disorder, repeats, partitions and batches", () => {
+  assertEqualsBatch({ impressionIds: 12, clickIds: 20, numRuns: 300 });
 });
+
+Deno.test("ctr equals a batch query where all events share an id", () => {
+  assertEqualsBatch({ impressionIds: 0, clickIds: 20, numRuns: 150 });
+  assertEqualsBatch({ impressionIds: 0, clickIds: 0, numRuns: 150 });
+});
+
+/** The job with its handlers' work counted: what they send, and each look at a held event's time. */
+function countingWork(work) {
+  const watch = (event) => {
+    if (Object.getOwnPropertyDescriptor(event, "ts").get) return;
+    const { ts } = event;
+    Object.defineProperty(event, "ts", { get: () => (work.steps++, ts) });
+  };
+  const count = (handler) => (self, argument) => {
+    work.steps++;
+    for (const list of Object.values(self.state).filter(Array.isArray)) {
+      if (Object.hasOwn(list, "push")) continue;
+      list.push = (event) => (watch(event), Array.prototype.push.call(list, event));
+    }
+    handler(self, argument);
+  };
+  const visit = ({ actor }) => {
+    if (!actor) return;
+    for (const name of Object.keys(actor.on)) actor.on[name] = count(actor.on[name]);
+    actor.onTimer = count(actor.onTimer);
+    Object.values(actor.inputs).forEach(visit);
+  };
+  return {
+    ...ctr,
+    flow(...args) {
+      const results = ctr.flow(...args);
+      visit(results);
+      return results;
+    },
+  };
+}
+
+const HOT_STREAMS = {
+  "in one window": { gapMs: 1, clickId: (at) => `c${at}` },
+  "with one click id too": { gapMs: 1, clickId: () => "unknown" },
+  "newest first over many windows": { gapMs: -5000, clickId: () => "unknown" },
+};
+
+for (const [name, { gapMs, clickId }] of Object.entries(HOT_STREAMS)) {
+  Deno.test(`ctr does near linear work for a placeholder id ${name}`, () => {
+    const stepsFor = (length) => {
+      const work = { steps: 0 }, driver = testJob(countingWork(work), { params: { delay: "1d" } });
+      const each = (make) => Array.from({ length }, (_, at) => make(at, at * gapMs));
+      const impressions = each((at, ms) => shown("unknown", ms, `c${at % 3}`));
+      const clicks = each((at, ms) => clicked(clickId(at), "unknown", ms));
+      driver.send("impressions", impressions);
+      driver.send("clicks", clicks);
+      assertSameRows(driver.end(), batchCtr(impressions, clicks));
+      return work.steps;
+    };
+    const growth = stepsFor(2000) / stepsFor(500);
+    assert.ok(growth < 6, `four times the events took ${growth} times the steps`);
+  });
+}
 
 Deno.test("ctr gives a row once no click can come for it, and not before", () => {
   const driver = testJob(ctr);
