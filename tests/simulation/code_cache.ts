@@ -1,4 +1,6 @@
 const compiled = new Map<string, object>();
+/** Each random graph brings new ones. */
+const SOURCES_MAX = 5000;
 
 /**
  * Compiles each generated source once, until it is disposed. The engine numbers equal sources so
@@ -8,9 +10,11 @@ const compiled = new Map<string, object>();
 export function cacheGeneratedCode(): Disposable {
   const original = globalThis.Function;
   globalThis.Function = new Proxy(original, {
-    construct(_, [parameter, body]: string[]) {
+    construct(_, parts: string[]) {
+      const body = parts.at(-1)!;
       const unnumbered = body.slice(0, body.lastIndexOf("//") + 1 || undefined);
-      if (!compiled.has(unnumbered)) compiled.set(unnumbered, new original(parameter, body));
+      if (compiled.size > SOURCES_MAX) compiled.clear();
+      if (!compiled.has(unnumbered)) compiled.set(unnumbered, new original(...parts));
       return compiled.get(unnumbered)!;
     },
   });

@@ -1,3 +1,5 @@
+import * as fc from "fast-check";
+
 /** All chance in a simulation: a stream of numbers that follows from its seed. */
 export class Dice {
   #state: number;
@@ -25,6 +27,11 @@ export class Dice {
 
   pick<Item>(items: readonly Item[]): Item {
     return items[this.between(0, items.length - 1)];
+  }
+
+  async draw<Value>(arbitrary: fc.Arbitrary<Value>): Promise<Value> {
+    const seed = this.between(0, 2 ** 31 - 1);
+    return (await fc.sample(fc.noBias(arbitrary), { seed, numRuns: 1 }))[0];
   }
 
   /** A copy with a few bytes changed, often to a huge count, and sometimes cut short. */

@@ -3,7 +3,7 @@ import type { Dice } from "./dice.ts";
 import type { Scenario } from "./scenario.ts";
 import type { Timeline } from "./timeline.ts";
 import { Topic } from "./topic.ts";
-import { DELAY_MS, SPAN_MS } from "./workloads.ts";
+import { SPAN_MS } from "./workloads.ts";
 
 /** A record in a topic. A bad one has no `record`. */
 export interface Entry {
@@ -14,8 +14,13 @@ export interface Entry {
   readonly isStraggler: boolean;
 }
 
-/** A watermark may run 2 s past an idle partition, so that much of the delay is left unused. */
-const DISORDER_MS_MAX = DELAY_MS - 2000;
+/** No drawn record has a later time. */
+export const INPUT_END_MS = T0 + SPAN_MS + 10_000;
+/** Enough records in a row for a partition to believe their time. */
+const FRESH_RECORDS = 4;
+
+/** A watermark may run this far past an idle partition, so that much of the delay is left unused. */
+const IDLE_OVERRUN_MS = 2000;
 const BURSTS = 10;
 /** Together they fill a worker's output, and they overrun a channel's credit. */
 const FLOOD = Array(9).fill(new TextEncoder().encode("x".repeat(1 << 20)));
@@ -26,10 +31,12 @@ export class Input {
   readonly topics: Topic[];
   /** All that was appended so far. */
   readonly entries: Entry[] = [];
+  readonly #freshAppends: (() => void)[] = [];
 
   constructor(timeline: Timeline, dice: Dice, scenario: Scenario) {
-    const { workload, inputMs, hasIdlePartition, hasStragglers } = scenario;
-    const { sources } = workload.plan, records = workload.draw(dice);
+    const { workload, inputMs, hasIdlePartition, hasStragglers, isLive } = scenario;
+    const { sources, delayMs } = workload.plan, records = workload.draw(dice);
+    const disorderMsMax = delayMs - (hasIdlePartition || isLive ? IDLE_OVERRUN_MS : 0);
     const bursts: { dueMs: number; append(): void }[][] = Array.from({ length: BURSTS }, () => []);
     const plan = (dueMs: number, append: () => void): void => {
       const burst = Math.floor((dueMs - T0) / SPAN_MS * BURSTS);
@@ -48,7 +55,7 @@ export class Input {
         const isStraggler = hasStragglers && copies === 1 && dice.chance(0.15);
         for (let copy = 0; copy < copies; copy++) {
           const dueMs = Number(record[time]) +
-            dice.between(0, isStraggler ? SPAN_MS / 2 : DISORDER_MS_MAX);
+            dice.between(0, isStraggler ? SPAN_MS / 2 : disorderMsMax);
           plan(dueMs, () => append(raw, dice.between(0, busyCount - 1), record, isStraggler));
         }
       }
@@ -57,6 +64,11 @@ export class Input {
       }
       if (scenario.hasFlood && source === 0) {
         plan(T0 + SPAN_MS / 2, () => FLOOD.forEach((raw) => append(raw, 0)));
+      }
+      for (let index = 0; index < busyCount * FRESH_RECORDS; index++) {
+        const record = workload.fresh(name, `fresh${index}`, INPUT_END_MS + index);
+        const raw = encoder.encode(JSON.stringify(record));
+        this.#freshAppends.push(() => append(raw, index % busyCount, record));
       }
       return topic;
     });
@@ -67,6 +79,12 @@ export class Input {
         for (const topic of this.topics) topic.wakeReaders();
       })
     );
+  }
+
+  /** Brings the event time of every busy partition to `INPUT_END_MS`. */
+  appendFreshRecords(): void {
+    for (const append of this.#freshAppends) append();
+    for (const topic of this.topics) topic.wakeReaders();
   }
 
   close(): void {

@@ -1,5 +1,6 @@
 /** `deno task simulate`: runs a range of seeds, and says how to replay each that fails. */
 import { Command, InvalidArgumentError } from "commander";
+import { SEEDS_FOR_ALL_BRANCHES, watchRareBranches } from "./coverage.ts";
 import { simulate, SimulationFailure } from "./simulate.ts";
 
 function whole(text: string): number {
@@ -13,6 +14,7 @@ const { seeds, from, log } = new Command("deno task simulate")
   .option("--log", "print what happens in each")
   .parse(Deno.args, { from: "user" }).opts();
 
+const missedBranches = watchRareBranches();
 let failed = 0, simulatedMs = 0, longestMs = 0, events = 0;
 for (let seed = from; seed < from + seeds; seed++) {
   try {
@@ -35,4 +37,6 @@ console.log(
   `${seeds - failed} of ${seeds} seeds passed in ${seconds(performance.now())}: ${events} events ` +
     `in ${seconds(simulatedMs)} of simulated time, the longest run ${seconds(longestMs)}.`,
 );
-Deno.exit(failed === 0 ? 0 : 1);
+const missed = missedBranches();
+if (missed.length > 0) console.log(`No seed reached these rare branches: ${missed.join(", ")}.`);
+Deno.exit(failed > 0 || (missed.length > 0 && seeds >= SEEDS_FOR_ALL_BRANCHES) ? 1 : 0);

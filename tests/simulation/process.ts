@@ -2,9 +2,6 @@ import type { Clock } from "../../runtime/run/spec.ts";
 import type { Dice } from "./dice.ts";
 import type { Timeline } from "./timeline.ts";
 
-/** So late that every event is historical, and no watermark follows the wall clock. */
-const EPOCH_MS = Date.UTC(2100, 0, 1);
-
 /** A server that processes call. */
 export interface Server {
   latencyMs(): number;
@@ -24,7 +21,7 @@ export class Process implements Clock {
   }
 
   now(): number {
-    return EPOCH_MS + this.timeline.nowMs;
+    return this.timeline.epochMs + this.timeline.nowMs;
   }
 
   elapsed(): number {

@@ -1,11 +1,13 @@
+import { type Tuning, tunings } from "../support/tunings.ts";
 import type { Dice } from "./dice.ts";
 import type { Weather } from "./network.ts";
-import { ATTRIBUTION, CTR, ORDERS, type Workload } from "./workloads.ts";
+import { ATTRIBUTION, CTR, drawGraphWorkload, ORDERS, type Workload } from "./workloads.ts";
 
 /** All about a simulation that is settled before it starts. */
 export interface Scenario {
   readonly workload: Workload;
   readonly weather: Weather;
+  readonly tuning: Tuning;
   readonly nodeCount: number;
   /** For how long the topics fill. Faults come in this time and shortly after. */
   readonly inputMs: number;
@@ -14,14 +16,21 @@ export interface Scenario {
   readonly sinkLatencyMsMax: number;
   /** Nodes come and go in order, and nothing breaks. */
   readonly isGentle: boolean;
+  /** The input ends only once the faults have stopped, and the rows that are due have come. */
+  readonly staysOpen: boolean;
+  /** The events are recent, so that event time goes on with the wall clock after the last. */
+  readonly isLive: boolean;
   readonly hasIdlePartition: boolean;
   readonly hasStragglers: boolean;
   /** Enough dead letters at once to make the sources wait for the sink. */
   readonly hasFlood: boolean;
 }
 
-export function drawScenario(dice: Dice): Scenario {
-  const workload = dice.pick([CTR, CTR, CTR, CTR, ATTRIBUTION, ORDERS]);
+export async function drawScenario(dice: Dice): Promise<Scenario> {
+  const workload = dice.chance(0.4)
+    ? await drawGraphWorkload(dice)
+    : dice.pick([CTR, CTR, CTR, CTR, ATTRIBUTION, ORDERS]);
+  const isLive = dice.chance(0.1), hasIdlePartition = dice.chance(0.2);
   const isGentle = dice.chance(0.15), hasFlood = dice.chance(0.005);
   const odds = (): number => isGentle ? 0 : dice.pick([0, 0, 0.01, 0.1]);
   return {
@@ -33,13 +42,16 @@ export function drawScenario(dice: Dice): Scenario {
       repeatOdds: odds(),
       delayOdds: odds(),
     },
+    tuning: await dice.draw(tunings),
     nodeCount: dice.pick([1, 2, 2, 2, 3, 3]),
     inputMs: dice.pick([1500, 4000, 8000]),
     checkpointEveryMs: dice.pick([100, 500, 5000]),
     arbiterLatencyMsMax: dice.pick([1, 5, 30]),
     sinkLatencyMsMax: dice.pick([2, 2, 50, 700]),
     isGentle,
-    hasIdlePartition: dice.chance(0.2),
+    staysOpen: isLive || hasIdlePartition || dice.chance(0.25),
+    isLive,
+    hasIdlePartition,
     hasStragglers: workload.takesStragglers && dice.chance(0.3),
     hasFlood,
   };

@@ -1,6 +1,8 @@
+import { tune } from "../support/tunings.ts";
 import { cacheGeneratedCode } from "./code_cache.ts";
 import { Dice } from "./dice.ts";
 import { scheduleFaults } from "./faults.ts";
+import { demandProgress } from "./progress.ts";
 import { drawScenario, type Scenario } from "./scenario.ts";
 import { judge } from "./verdict.ts";
 import { World } from "./world.ts";
@@ -24,8 +26,6 @@ export class SimulationFailure extends Error {
   }
 }
 
-/** After the last fault has passed, a run must end within this much simulated time. */
-const RECOVERY_MS_MAX = 60_000;
 const SUPERVISE_EVERY_MS = 250;
 
 /** Takes the place of chance, for a case that it would seldom come upon. */
@@ -39,15 +39,14 @@ export interface Script {
 export async function simulate(seed: number, script: Script = { scheduleFaults }): Promise<Trace> {
   using _cache = cacheGeneratedCode();
   const dice = new Dice(seed),
-    world = new World(dice, { ...drawScenario(dice), ...script.scenario });
+    world = new World(dice, { ...await drawScenario(dice), ...script.scenario });
   const { timeline, scenario: { workload, ...scenario } } = world;
-  timeline.note(`${workload.plan.job.name} ${JSON.stringify(scenario)}`);
+  using _tuning = tune(scenario.tuning);
+  timeline.note(`${workload.description} ${JSON.stringify(scenario)}`);
   for (let left = scenario.nodeCount; left > 0; left--) {
     timeline.after(dice.between(0, 200), () => world.startNode());
   }
-  timeline.after(script.scheduleFaults(world) + RECOVERY_MS_MAX, () => {
-    throw new Error("The run did not end.");
-  });
+  demandProgress(world, script.scheduleFaults(world));
   supervise(world);
   try {
     await timeline.run();
@@ -60,14 +59,10 @@ export async function simulate(seed: number, script: Script = { scheduleFaults }
   return { log, endedAtMs, eventCount, packetChecksum, rows: world.rows.items };
 }
 
-/** Ends the input, starts a cluster of a new size when none is left, and sees the run end. */
+/** Starts a cluster of a new size when none is left, and sees the run end. */
 function supervise(world: World): void {
-  const { timeline, dice, input, scenario: { inputMs, hasIdlePartition } } = world;
+  const { timeline, dice } = world;
   timeline.after(SUPERVISE_EVERY_MS, () => {
-    // Rows must get past an idle partition, without the help of the input's end.
-    const mayClose = timeline.nowMs >= inputMs &&
-      (!hasIdlePartition || world.rows.items.length > 0);
-    if (mayClose && !input.topics[0].isClosed) input.close();
     if (world.running.length === 0) {
       if (world.nodes.some(({ outcome }) => outcome?.end.startsWith("finished"))) timeline.end();
       else for (let left = dice.between(1, 3); left > 0; left--) world.startNode();

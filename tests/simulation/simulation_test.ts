@@ -1,12 +1,13 @@
 import assert from "node:assert/strict";
 import { LEASE_MS } from "../../runtime/cluster/arbiter.ts";
+import { SEEDS_FOR_ALL_BRANCHES, watchRareBranches } from "./coverage.ts";
 import { simulate } from "./simulate.ts";
 import type { World } from "./world.ts";
 
-const SEEDS = 300;
-
 Deno.test("a cluster gives the batch result and ends, whatever faults it meets", async () => {
-  for (let seed = 0; seed < SEEDS; seed++) await simulate(seed);
+  const missedBranches = watchRareBranches();
+  for (let seed = 0; seed < SEEDS_FOR_ALL_BRANCHES; seed++) await simulate(seed);
+  assert.deepEqual(missedBranches(), []);
 });
 
 Deno.test("simulate replays a seed exactly, down to the bytes of each packet", async () => {

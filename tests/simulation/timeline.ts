@@ -20,6 +20,9 @@ export class Timeline {
   #scheduled = 0;
   #isOver = false;
 
+  /** @param epochMs What the wall clock shows at the start. */
+  constructor(readonly epochMs: number) {}
+
   /** Gives a function that cancels. */
   after(delayMs: number, happen: () => void): () => void {
     const event: Event = { atMs: this.nowMs + delayMs, order: this.#scheduled++, happen };

@@ -2,8 +2,9 @@ import assert from "node:assert/strict";
 import { countedIn } from "../../runtime/engine/accounts.ts";
 import { type Manifest, readManifest } from "../../runtime/state/checkpoint.ts";
 import { segmentNames } from "../../runtime/state/segments.ts";
-import { assertSameRows } from "../support/rows.ts";
+import { assertSameRows, missingRows } from "../support/rows.ts";
 import type { Entry } from "./input.ts";
+import type { Records } from "./workloads.ts";
 import type { World } from "./world.ts";
 
 /** Below the time after which a node gives up on an orderly drain. */
@@ -11,7 +12,7 @@ const GENTLE_DRAIN_MS_MAX = 15_000;
 
 /** Throws unless a finished simulation kept every promise. */
 export async function judge(world: World): Promise<void> {
-  const { scenario: { workload }, input: { topics, entries }, arbiter: { blobs } } = world;
+  const { scenario: { workload }, input: { entries }, arbiter: { blobs } } = world;
   const manifest = (await readManifest({
     place: "the simulation",
     names: () => Promise.resolve([...blobs.keys()]),
@@ -25,14 +26,12 @@ export async function judge(world: World): Promise<void> {
   );
 
   const setAside = entriesSetAside(world), rows = workload.plain(world.rows.items);
-  const bySource = topics.map((topic) => {
-    const read = entries.filter((entry) => entry.topic === topic);
-    return { name: topic.name, read, kept: read.filter((entry) => !setAside.has(entry)) };
-  });
-  const records = bySource.map(({ name, kept }) => [name, kept.map(({ record }) => record)]);
-  assertSameRows(rows, workload.batch(Object.fromEntries(records)));
+  assert.ok(entries.every((it) => it.record || setAside.has(it)), "a bad record vanished");
+  const records = keptRecords(world, setAside);
+  assertSameRows(rows, workload.batch(records, Infinity));
 
-  for (const { name, read, kept } of bySource) {
+  for (const [name, kept] of Object.entries(records)) {
+    const read = entries.filter(({ topic }) => topic.name === name);
     const account = manifest.accounts[name], bad = read.filter(({ record }) => !record).length;
     const late = read.length - kept.length - bad, counted = workload.counted(rows)[name];
     assert.equal(account.read, read.length, `${account.read} of ${read.length} ${name} were read`);
@@ -43,7 +42,22 @@ export async function judge(world: World): Promise<void> {
   judgeNodes(world, manifest);
 }
 
-/** Every bad record has one dead letter, a straggler may have one, and no other record has. */
+/** The rows that are due at a watermark, and are not in the sink. */
+export function overdueRows(world: World, watermarkMs: number): string[] {
+  const { workload } = world.scenario, records = keptRecords(world, entriesSetAside(world));
+  return missingRows(workload.plain(world.rows.items), workload.batch(records, watermarkMs));
+}
+
+function keptRecords({ input: { topics, entries } }: World, setAside: Set<Entry>): Records {
+  return Object.fromEntries(topics.map((topic) => [
+    topic.name,
+    entries.flatMap((it) =>
+      it.topic === topic && it.record && !setAside.has(it) ? [it.record] : []
+    ),
+  ]));
+}
+
+/** A bad record or a straggler may have one dead letter, and no other record has any. */
 function entriesSetAside({ input, deadLetters }: World): Set<Entry> {
   const setAside = new Set<Entry>();
   for (const line of deadLetters.items) {
@@ -56,7 +70,6 @@ function entriesSetAside({ input, deadLetters }: World): Set<Entry> {
     assert.equal(reason, entry.record ? entry.isStraggler && "late" : "bad", `unjust: ${quoted}`);
     setAside.add(entry);
   }
-  assert.ok(input.entries.every((it) => it.record || setAside.has(it)), "a bad record vanished");
   return setAside;
 }
 

@@ -6,6 +6,10 @@ import { createRowFormatter } from "../../runtime/formats/row_json.ts";
 import { type Plan, planJob } from "../../runtime/model/plan.ts";
 import type { Row } from "../../runtime/model/schema.ts";
 import type { RecordDecoder } from "../../runtime/model/source.ts";
+import { casesOf, recordsOver } from "../graphs/arbitraries.ts";
+import { expectedRows } from "../graphs/expected.ts";
+import type { Graph } from "../graphs/graph.ts";
+import { jobOf } from "../graphs/job.ts";
 import { batchCtr, T0 } from "../support/ctr_batch.ts";
 import { batchAttribution, batchOrders, unstamped } from "../support/job_batches.ts";
 import type { Dice } from "./dice.ts";
@@ -16,29 +20,35 @@ export type Records = Record<string, Record<string, unknown>[]>;
 /** A job, input for it, and the batch query that says what must come out. */
 export interface Workload {
   readonly plan: Plan;
+  /** For the log. */
+  readonly description: string;
   readonly decoders: readonly RecordDecoder[];
   /** Whether the batch query still holds when late records are left out of it. */
   readonly takesStragglers: boolean;
   draw(dice: Dice): Records;
-  batch(records: Records): object[];
+  /** One more record of a source. */
+  fresh(source: string, id: string, timeMs: number): Record<string, unknown>;
+  /** The rows that must be out at a watermark. At `Infinity`, that is all. */
+  batch(records: Records, watermarkMs: number): object[];
   /** The engine's rows, in the form of the batch query's. */
   plain(rows: readonly Row[]): object[];
   /** By source: how many records the rows stand for, where they tell. */
   counted(rows): Record<string, number>;
 }
 
-export const DELAY_MS = 5000;
+const DELAY_MS = 5000;
 export const SPAN_MS = 60_000;
 const WINDOW_MS = 5000;
 const WITHIN_MS = 4000;
 
-function compiled(job, params: Record<string, string>) {
-  const plan = planJob(job, { ...params, delay: `${DELAY_MS}ms` });
+function compiled(job, params: Record<string, string> = {}) {
+  const plan = planJob(job, job.params ? { ...params, delay: `${DELAY_MS}ms` } : {});
   const format = createRowFormatter(plan.result.fields);
   const layout = { columns: {}, timezone: "UTC", notify() {}, idTickets: true };
   for (const table of plan.tables) table.rows = () => new Map();
   return {
     plan,
+    description: job.name,
     decoders: plan.sources.map(({ name: source, fields, time: timeField, only }) =>
       createJsonDecoder({ ...layout, source, fields, timeField, only })
     ),
@@ -55,6 +65,10 @@ function spread(dice: Dice, make: (index: number, timeMs: number) => Record<stri
 
 const sumOf = (rows, column: string): number => rows.reduce((sum, row) => sum + row[column], 0);
 
+/** The rows whose time in a column is before `untilMs`. */
+const before = (untilMs: number, column: string, rows): object[] =>
+  rows.filter((row) => Date.parse(row[column]) < untilMs);
+
 export const CTR: Workload = {
   ...compiled(ctr, { window: `${WINDOW_MS}ms`, within: `${WITHIN_MS}ms` }),
   takesStragglers: true,
@@ -68,8 +82,13 @@ export const CTR: Workload = {
     });
     return { impressions, clicks };
   },
-  batch: ({ impressions, clicks }) =>
-    batchCtr(impressions, clicks, { window: WINDOW_MS, within: WITHIN_MS }),
+  fresh: (_, id, ts) => ({ impr_id: id, click_id: id, campaign_id: "a", ts }),
+  batch: ({ impressions, clicks }, watermarkMs) =>
+    before(
+      watermarkMs - WITHIN_MS,
+      "window_end",
+      batchCtr(impressions, clicks, { window: WINDOW_MS, within: WITHIN_MS }),
+    ),
   counted: (rows) => ({ impressions: sumOf(rows, "impressions"), clicks: sumOf(rows, "clicks") }),
 };
 
@@ -85,8 +104,16 @@ export const ATTRIBUTION: Workload = {
       return { checkout_id: `k${index}`, user_id: `u${dice.between(0, 11)}`, checkout_timestamp };
     }),
   }),
-  batch: ({ clicks, checkouts }) =>
-    batchAttribution({ clicks, checkouts }, { users: [], products: [] }, { lookback: 10_000 }),
+  fresh: (source, id, timeMs) =>
+    source === "clicks"
+      ? { click_id: id, user_id: "u0", source: id, click_timestamp: timeMs }
+      : { checkout_id: id, user_id: "u0", checkout_timestamp: timeMs },
+  batch: ({ clicks, checkouts }, watermarkMs) =>
+    before(
+      watermarkMs,
+      "checkout_timestamp",
+      batchAttribution({ clicks, checkouts }, { users: [], products: [] }, { lookback: 10_000 }),
+    ),
   counted: (rows) => ({ checkouts: rows.length }),
 };
 
@@ -102,6 +129,27 @@ export const ORDERS: Workload = {
       created_at,
     })),
   }),
-  batch: ({ orders }) => batchOrders({ orders }, {}, { window: WINDOW_MS }),
+  fresh: (_, order_id, created_at) => ({ order_id, user_id: "u0", total_amount: 1, created_at }),
+  batch: ({ orders }, watermarkMs) =>
+    before(watermarkMs, "window_end", batchOrders({ orders }, {}, { window: WINDOW_MS })),
   counted: (rows) => ({ orders: sumOf(rows, "total_orders") }),
 };
+
+export function graphWorkload(graph: Graph, records: Records): Workload {
+  return {
+    ...compiled(jobOf(graph)),
+    description: JSON.stringify(graph),
+    takesStragglers: false,
+    draw: () => records,
+    fresh: (_, key, ts) => ({ key, tag: key, n: 1, ts }),
+    batch: (records, watermarkMs) => expectedRows(graph, records)(watermarkMs),
+    counted: () => ({}),
+  };
+}
+
+const GRAPH_CASES = casesOf(recordsOver(SPAN_MS / 1000, { minLength: 40, maxLength: 100 }));
+
+export async function drawGraphWorkload(dice: Dice): Promise<Workload> {
+  const { graph, records } = await dice.draw(GRAPH_CASES);
+  return graphWorkload({ ...graph, delayMs: DELAY_MS }, records);
+}

@@ -5,12 +5,17 @@ import type { Outcome } from "../../runtime/run/run.ts";
 import type { RunSpec } from "../../runtime/run/spec.ts";
 import { SimulatedArbiter } from "./arbiter.ts";
 import type { Dice } from "./dice.ts";
-import { Input } from "./input.ts";
+import { Input, INPUT_END_MS } from "./input.ts";
 import { SimulatedNetwork } from "./network.ts";
 import { Process } from "./process.ts";
 import type { Scenario } from "./scenario.ts";
 import { SimulatedSink } from "./sink.ts";
 import { Timeline } from "./timeline.ts";
+
+/** Just after the last event, so that the streams are live. */
+const LIVE_EPOCH_MS = INPUT_END_MS;
+/** So late that every event is historical, and no watermark follows the wall clock. */
+const LATE_EPOCH_MS = Date.UTC(2100, 0, 1);
 
 /** A production node in a simulated process, and what became of it. */
 export interface Node {
@@ -25,7 +30,7 @@ export interface Node {
 
 /** The servers and the nodes of one simulation. */
 export class World {
-  readonly timeline = new Timeline();
+  readonly timeline: Timeline;
   readonly input: Input;
   readonly network: SimulatedNetwork;
   readonly arbiter: SimulatedArbiter;
@@ -38,7 +43,7 @@ export class World {
   onGeneration: (node: Node) => void = () => {};
 
   constructor(readonly dice: Dice, readonly scenario: Scenario) {
-    const { timeline } = this;
+    const timeline = this.timeline = new Timeline(scenario.isLive ? LIVE_EPOCH_MS : LATE_EPOCH_MS);
     this.input = new Input(timeline, dice, scenario);
     this.network = new SimulatedNetwork(timeline, dice, scenario.weather);
     this.arbiter = new SimulatedArbiter(timeline, dice, scenario.arbiterLatencyMsMax);
@@ -99,7 +104,7 @@ export class World {
         membership: ({ nodes, reason }) => note(`${reason}; now ${nodes.map(({ id }) => id)}`),
       },
       checkpointEveryMs: scenario.checkpointEveryMs,
-      idleAfterMs: scenario.hasIdlePartition ? 1000 : Infinity,
+      idleAfterMs: scenario.hasIdlePartition || scenario.isLive ? 1000 : Infinity,
       ...{ failOnBadRecord: false, overwrite: false, startOver: false },
       signal: node.stop.signal,
       clock: process,

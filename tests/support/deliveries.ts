@@ -13,8 +13,15 @@ export const deliveries = fc.record({
 /**
  * Runs a job to its end on events of the form `{ source, record, timeMs }`, in a disorder of up to
  * `delayMs`, over random partitions and in random bursts, with checkpoints and crashes between.
+ * The option `afterBurst(driver, atMs)` learns that every event before `atMs - delayMs` was sent.
  */
-export function deliver(job, events, delayMs, { dice, crashes, ...shape }, options = {}) {
+export function deliver(
+  job,
+  events,
+  delayMs,
+  { dice, crashes, ...shape },
+  { afterBurst, ...options } = {},
+) {
   let throws = 0;
   const roll = (sides) => (dice[throws % dice.length] + Math.floor(throws++ / dice.length)) % sides;
   const driver = testJob(job, { ...options, ...shape });
@@ -32,6 +39,7 @@ export function deliver(job, events, delayMs, { dice, crashes, ...shape }, optio
     if (fate === 0) driver.crashAndRestore();
     if (fate === 1) driver.crashAndRestore({ checkpointFirst: false });
     if (fate === 2) driver.checkpoint();
+    afterBurst?.(driver, arrivals[at]?.atMs ?? Infinity);
   }
   driver.end();
   return driver;

@@ -10,6 +10,12 @@ export function assertSameRows(actual, expected) {
   assert.deepEqual(canonical(actual), canonical(expected));
 }
 
+/** Those of `wanted` that `rows` does not have, or has less often. */
+export function missingRows(rows, wanted) {
+  const unmatched = Map.groupBy(canonical(rows), (text) => text);
+  return canonical(wanted).filter((text) => !unmatched.get(text)?.pop());
+}
+
 export const parseLines = (text) =>
   text.split("\n").filter(Boolean).map((line) => JSON.parse(line));
 

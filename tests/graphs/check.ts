@@ -1,0 +1,43 @@
+// @ts-nocheck: tests go without types, and a plain `deno test` would check them.
+import assert from "node:assert/strict";
+import { T0 } from "../support/ctr_batch.ts";
+import { deliver } from "../support/deliveries.ts";
+import { assertSameRows, missingRows } from "../support/rows.ts";
+import { expectedRows } from "./expected.ts";
+import { jobOf } from "./job.ts";
+
+const STEP_MS = 500;
+
+/**
+ * Runs a graph in the test kit. All rows must come before the input ends, each by its deadline.
+ * With `checksEachBurst`, the watermark is also pushed as far as it may go between the records.
+ */
+export function assertMatchesBatch({ graph, records }, delivery, { checksEachBurst }) {
+  const dueBy = expectedRows(graph, records), all = dueBy(Infinity);
+  const events = Object.entries(records).flatMap(([source, records]) =>
+    records.map((record) => ({ source, record, timeMs: record.ts }))
+  );
+  let watermarkMs = T0;
+
+  function checkAt(driver, toMs) {
+    driver.advanceEventTime((watermarkMs = toMs) + graph.delayMs);
+    assert.deepEqual(driver.deadLetters, []);
+    const due = dueBy(watermarkMs), overdue = missingRows(driver.rows, due);
+    assert.deepEqual(overdue, [], `rows are missing at the watermark T0 + ${watermarkMs - T0} ms`);
+    return due.length;
+  }
+
+  function afterBurst(driver, atMs) {
+    if (atMs === Infinity) {
+      const lastMs = Math.max(...events.map(({ timeMs }) => timeMs));
+      for (let toMs = Math.max(watermarkMs, lastMs); checkAt(driver, toMs) < all.length;) {
+        toMs += STEP_MS;
+      }
+    } else if (checksEachBurst) checkAt(driver, atMs - graph.delayMs);
+  }
+
+  const driver = deliver(jobOf(graph), events, graph.delayMs, delivery, { afterBurst });
+  assertSameRows(driver.rows, all);
+  assert.deepEqual(driver.deadLetters, []);
+  assert.equal(driver.liveActors, 0);
+}

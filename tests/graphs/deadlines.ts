@@ -1,0 +1,86 @@
+// @ts-nocheck: tests go without types, and a plain `deno test` would check them.
+// By which watermark of the sources a graph's row must be out, from what its stages may hold.
+import { type Graph, SOURCES } from "./graph.ts";
+
+/**
+ * A row is out once the sources' watermark is `lagMs` past the row's own time, such as that of a
+ * join's left event. `offsets` has for each time column how far from that time it can lie.
+ */
+interface Timing {
+  readonly lagMs: number;
+  readonly offsets: Readonly<Record<string, readonly [lowest: number, highest: number]>>;
+}
+
+/** The same timing, measured from one of its columns. */
+function measuredFrom({ lagMs, offsets }: Timing, time: string): Timing {
+  const [lowest, highest] = offsets[time];
+  return {
+    lagMs: lagMs - lowest,
+    offsets: { ...shifted(offsets, -highest, -lowest), [time]: [0, 0] },
+  };
+}
+
+function shifted(offsets, lowMs, highMs) {
+  return Object.fromEntries(
+    Object.entries(offsets).map(([name, [low, high]]) => [name, [low + lowMs, high + highMs]]),
+  );
+}
+
+/** The offsets of output columns, given as pairs of a name and the input column that it copies. */
+function copied(offsets, pairs) {
+  return Object.fromEntries(
+    pairs.filter(([, from]) => from in offsets).map(([name, from]) => [name, offsets[from]]),
+  );
+}
+
+const RULES = {
+  filter: (timings, { input }) => timings[input],
+  map(timings, { input, columns }) {
+    const { lagMs, offsets } = timings[input];
+    return { lagMs, offsets: copied(offsets, Object.entries(columns)) };
+  },
+  deduplicate(timings, { input, time, perWindowMs = 1 }) {
+    const { lagMs, offsets } = measuredFrom(timings[input], time);
+    return { lagMs: lagMs + perWindowMs, offsets };
+  },
+  join(timings, stage) {
+    const left = measuredFrom(timings[stage.left], stage.leftTime);
+    const right = measuredFrom(timings[stage.right], stage.rightTime);
+    const taken = copied(right.offsets, stage.take.map((name) => [name, name]));
+    return {
+      lagMs: Math.max(left.lagMs, right.lagMs) + Math.max(stage.toMs, 0) + 1,
+      offsets: { ...left.offsets, ...shifted(taken, stage.fromMs, stage.toMs) },
+    };
+  },
+  window(timings, { input, time, window, figures, waitMs = 0 }, rows) {
+    const { lagMs, offsets } = measuredFrom(timings[input], time);
+    const longestMs = window.sizeMs ??
+      Math.max(window.gapMs, ...rows.map((row) => row.window_end - row.window_start));
+    const extremes = Object.entries(figures)
+      .filter(([, [aggregate]]) => aggregate === "min" || aggregate === "max")
+      .map(([name, [, column]]) => [name, column]);
+    return {
+      lagMs: lagMs + waitMs,
+      offsets: {
+        window_start: [-longestMs, -(window.sizeMs ?? window.gapMs)],
+        window_end: [0, 0],
+        ...shifted(copied(offsets, extremes), -longestMs, 0),
+      },
+    };
+  },
+};
+
+/** The time columns of a graph's rows, and the watermark by which a row is due. */
+export function timingOf({ stages }: Graph, streams) {
+  const timings = Object.fromEntries(
+    SOURCES.map((name) => [name, { lagMs: 1, offsets: { ts: [0, 0] } }]),
+  );
+  for (const stage of stages) {
+    timings[stage.id] = RULES[stage.kind](timings, stage, streams[stage.id]);
+  }
+  const { lagMs, offsets } = timings[stages.at(-1).id];
+  const times = Object.keys(offsets);
+  const dueMs = (row) =>
+    lagMs + Math.min(...times.map((name) => (row[name] ?? Infinity) - offsets[name][0]));
+  return { times, dueMs };
+}
