@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { LEASE_MS } from "../../runtime/cluster/arbiter.ts";
 import { SEEDS_FOR_ALL_BRANCHES, watchRareBranches } from "./coverage.ts";
 import { simulate } from "./simulate.ts";
+import { CTR } from "./workloads.ts";
 import type { World } from "./world.ts";
 
 Deno.test("a cluster gives the batch result and ends, whatever faults it meets", async () => {
@@ -41,4 +42,16 @@ Deno.test("a coordinator that wins back its lease does not go on from its old ch
     if (beginners.join(" ").startsWith("n0 n1 n0 n0 n0")) returns++;
   }
   assert.ok(returns > 0, "no seed had the old request land after the lease was won back");
+});
+
+Deno.test("a simulation fails when the cluster stalls after its faults have stopped", async () => {
+  // An outage that outlasts what the script admits to stands in for the stall.
+  function scheduleFaults({ timeline, rows }: World): number {
+    timeline.after(300, () => rows.downUntilMs = 600_000);
+    return 300;
+  }
+  const stall = (staysOpen) =>
+    simulate(0, { scenario: { workload: CTR, staysOpen }, scheduleFaults });
+  await assert.rejects(stall(true), /rows are due and do not come/);
+  await assert.rejects(stall(false), /The run did not end/);
 });
