@@ -4,6 +4,7 @@ import { compile } from "../codec/field_code.ts";
 import type { IdTable } from "../codec/id_table.ts";
 import { eachList, hasSet, packCode, packedSizeCode, unpackCode } from "../codec/packed_code.ts";
 import { initialStateCode, initialStateScope } from "../codec/state_codec.ts";
+import { createDecimalRounder, hasDecimal } from "../codec/state_decimals.ts";
 import type { InputPlan, StagePlan } from "../model/plan.ts";
 import type { Row, StateSchema } from "../model/schema.ts";
 import { FLAGS_WORD, HEADER_DOUBLES, KEY_WORD, LENGTH_SHIFT, NOWHERE } from "./actor_heap.ts";
@@ -68,7 +69,8 @@ export function compileTimerRound(
 
 function scopeOf(state: StateSchema, actors: ActorStore): object {
   const { heap, timers, codec: { isInitial } } = actors;
-  return { ...initialStateScope(state), actors, heap, timers, isInitial };
+  const roundDecimals = hasDecimal(state) && createDecimalRounder(state);
+  return { ...initialStateScope(state), actors, heap, timers, isInitial, roundDecimals };
 }
 
 /**
@@ -80,6 +82,7 @@ function roundCode(state: StateSchema, before: string, call: string): string {
   const flagsWord = `words[(place << 1) + ${FLAGS_WORD}]`;
   const unpack = `const at = place + ${HEADER_DOUBLES}; ${hasSet(state) ? "" : unpackCode(state)}`;
   const pack = `const at = place + ${HEADER_DOUBLES}; ${hasSet(state) ? "" : packCode(state)}`;
+  const round = hasDecimal(state) ? "roundDecimals(row);" : "";
   return `
     heap.reserve(count * ${PACKED_DOUBLES_MAX}, ids.limit);
     const { doubles, words, places } = heap, { newTimers } = self;
@@ -115,10 +118,13 @@ function roundCode(state: StateSchema, before: string, call: string): string {
         if (place !== ${NOWHERE}) actors.remove(key, place);
         continue;
       }
-      if (flags & ${RESIDENT}) ${flagsWord} = flags | ${CHANGED};
-      else {
+      if (flags & ${RESIDENT}) {
+        ${round}
+        ${flagsWord} = flags | ${CHANGED};
+      } else {
         const length = ${HEADER_DOUBLES} + ${packedSizeCode(state)};
         if (length > ${PACKED_DOUBLES_MAX}) {
+          ${round}
           place = actors.keep(key, place, row);
           ${eachList(state, (list) => `${list} = [];`)}
         } else {
