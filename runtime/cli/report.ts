@@ -1,4 +1,5 @@
 import { type Accounts, countedIn, type SourceAccount, total } from "../engine/accounts.ts";
+import type { LookupCounts } from "../model/lookup_counts.ts";
 import type { Outcome } from "../run/run.ts";
 
 /** Intl takes longer to load than a small run does. */
@@ -27,6 +28,13 @@ export function accountLines(accounts: Accounts): string[] {
   return Object.entries(accounts).map(([source, account]) => accountLine(source, account));
 }
 
+/** A line for each table that lacked a key. */
+export function missLines(counts: LookupCounts = {}): string[] {
+  return Object.entries(counts).filter(([, { misses }]) => misses > 0).map(([table, count]) =>
+    `  Table ${table}: ${grouped(count.misses)} of ${grouped(count.lookups)} lookups missed`
+  );
+}
+
 const HEADLINES: Record<Outcome["end"], string> = {
   "finished": "Finished.",
   "stopped": "Stopped. Open windows stay open, and the same command goes on from here.",
@@ -38,11 +46,15 @@ const HEADLINES: Record<Outcome["end"], string> = {
 };
 
 /** The lines with which a run ends. */
-export function reportLines({ end, accounts }: Outcome, deadLetterPlace: string): string[] {
+export function reportLines(
+  { end, accounts, lookups }: Outcome,
+  deadLetterPlace: string,
+): string[] {
   const hasLetters = Object.values(accounts).some(({ setAside }) => total(setAside) > 0);
   return [
     HEADLINES[end],
     ...accountLines(accounts),
+    ...missLines(lookups),
     ...hasLetters ? [`  Dead letters are in ${deadLetterPlace}`] : [],
   ];
 }

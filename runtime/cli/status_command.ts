@@ -8,7 +8,7 @@ import type { ActorStatus, RunStatus } from "../model/status.ts";
 import { suggest } from "../model/suggest.ts";
 import type { FlagValues } from "./flags.ts";
 import { readHttpSettings } from "./http_settings.ts";
-import { accountLines } from "./report.ts";
+import { accountLines, missLines } from "./report.ts";
 
 const ANSWER_MS_MAX = 10_000;
 
@@ -56,13 +56,14 @@ function table(columns: string[], rows: unknown[][]): string[] {
 }
 
 function statusLines(
-  { job, why, nodes, workers, checkpoints, accounts, coordinator }: RunStatus,
+  { job, why, nodes, workers, checkpoints, accounts, lookups, coordinator }: RunStatus,
 ): string[] {
   const stages = Map.groupBy(workers.flatMap((worker) => worker.stages), ({ id }) => id),
     last = checkpoints.at(-1);
   return [
     harmless(`${job}: ${why}`),
     ...accountLines(accounts as unknown as Accounts).map(harmless),
+    ...missLines(lookups),
     last
       ? `  Checkpoint ${last.checkpoint} was taken at ${last.at}, in ${last.tookMs} ms.`
       : "  No checkpoint since this coordinator started.",

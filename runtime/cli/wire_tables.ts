@@ -43,6 +43,7 @@ export function wireTables(
       const options = { layout, refreshEveryMs: settings.tableRefreshMs, signal };
       const open = opened.adopt(await openTable(where, options), (it) => it.close());
       table.rows = () => open.rows;
+      table.onMiss = (key) => open.noteMissing(key);
     }
     return opened.move();
   };

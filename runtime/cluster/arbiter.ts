@@ -1,5 +1,5 @@
-import type { Accounts } from "../engine/accounts.ts";
 import { RunError } from "../model/errors.ts";
+import type { Outcome } from "../run/run.ts";
 import type { StoreChanges } from "../state/store.ts";
 
 /** A node that does not beat for this long is taken for dead, and loses the lease if it has it. */
@@ -36,11 +36,7 @@ export interface Assignment {
   /** By source and partition: the index of the seat that reads it. */
   readonly partitionOwners: readonly (readonly number[])[];
   /** Set when there is nothing left to do. */
-  readonly finished?: {
-    readonly before: boolean;
-    readonly runId: string;
-    readonly accounts: Accounts;
-  };
+  readonly finished?: Omit<Outcome, "end"> & { readonly before: boolean };
 }
 
 /** The cluster, as the arbiter saw it at one beat. */

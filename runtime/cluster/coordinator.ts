@@ -5,6 +5,7 @@ import type { ActorStatus, NodeStatus, ResultsView, RunStatus, RunView } from ".
 import { Committer } from "../run/committer.ts";
 import { Doorbell } from "../run/doorbell.ts";
 import { createRun, findStart } from "../run/resume.ts";
+import { totalsOf } from "../run/run.ts";
 import type { RunSpec } from "../run/spec.ts";
 import { statusOf } from "../run/status.ts";
 import { dropStrayParts } from "../state/checkpoint.ts";
@@ -165,10 +166,10 @@ export class Coordinator implements RunView {
     return crew;
   }
 
-  async #announceEnd({ manifest: { runId, accounts } }: Committer, before: boolean): Promise<void> {
+  async #announceEnd({ manifest }: Committer, before: boolean): Promise<void> {
     const { arbiter, nodeId: coordinator } = this.#office, { generation } = this;
     const seats = this.#view.members.map(({ id }) => ({ node: id, thread: 0 }));
-    const finished = { before, runId, accounts };
+    const finished = { before, ...totalsOf(manifest) };
     await arbiter.announce({
       generation,
       coordinator,

@@ -1,5 +1,5 @@
 import { Doorbell } from "../run/doorbell.ts";
-import type { Outcome } from "../run/run.ts";
+import { type Outcome, totalsOf } from "../run/run.ts";
 import type { RunSpec } from "../run/spec.ts";
 import { readManifest } from "../state/checkpoint.ts";
 import {
@@ -82,12 +82,8 @@ export class ClusterNode {
       const view = this.#view = await this.#beat(leaving);
       const { assignment, generation, leader } = view;
       if (assignment?.finished && this.#isSeated(assignment)) {
-        const { before, runId, accounts } = assignment.finished;
-        return {
-          end: before && !this.#hasWorked ? "finished before" : "finished",
-          runId,
-          accounts,
-        };
+        const { before, ...totals } = assignment.finished;
+        return { end: before && !this.#hasWorked ? "finished before" : "finished", ...totals };
       }
       for (const { thrown, ofCoordinator, ...failure } of failures) {
         const isCurrent = failure.generation === generation && (!ofCoordinator || leader === id);
@@ -141,7 +137,7 @@ export class ClusterNode {
       : keepsState
       ? "stopped"
       : "stopped without state";
-    return { end, runId: manifest?.runId ?? "", accounts: manifest?.accounts ?? {} };
+    return { end, ...manifest ? totalsOf(manifest) : { runId: "", accounts: {} } };
   }
 
   #coordinate(view: View): void {

@@ -1,5 +1,6 @@
 import { joinRows } from "../codec/packed_rows.ts";
 import { addAccounts } from "../engine/accounts.ts";
+import { addLookupCounts } from "../model/lookup_counts.ts";
 import type { Snapshot } from "../run/committer.ts";
 import type { Manifest } from "../state/checkpoint.ts";
 import type { Share } from "./messages.ts";
@@ -24,6 +25,7 @@ export function joinShares(
     watermarkMs: Number.isFinite(watermarkMs) ? watermarkMs : null,
     lanes: Object.fromEntries(lanes),
     accounts: addAccounts([start.accounts, ...shares.map((share) => share.accounts)]),
+    lookups: addLookupCounts([start.lookups, ...shares.map((share) => share.lookups)]),
     chains: shardOwners.map((seat, shard) => shares[seat].chains[shard]),
     blobs: new Map(),
     output: {

@@ -72,6 +72,7 @@ export function startShift(
     const worker = new Worker({ ...spec, partitions, keepsState, owned }, {
       ...manifest,
       accounts: {},
+      lookups: {},
     });
     const names = segmentNames(manifest.chains, owned);
     for await (const [name, blob] of readAhead(names, port.read, SEGMENTS_AHEAD)) {

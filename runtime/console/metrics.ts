@@ -16,6 +16,8 @@ const METRICS = {
   eddy_records_read_total: "Records read, as of the last checkpoint",
   eddy_records_skipped_total: "Records left out by a rule",
   eddy_dead_letters_total: "Records set aside",
+  eddy_table_lookups_total: "Lookups in a table, as of the last checkpoint",
+  eddy_table_misses_total: "Lookups that found no row",
   eddy_checkpoints_total: "Checkpoints taken",
   eddy_checkpoint_duration_seconds: "The last checkpoint, from its barrier until it was published",
   eddy_checkpoint_timestamp_seconds: "When the last checkpoint was taken",
@@ -37,7 +39,7 @@ type Add = (name: keyof typeof METRICS, value: number | null | undefined, labels
 function addRun({ view }: JobWindow, add: Add): void {
   add("eddy_coordinating", view ? 1 : 0);
   if (!view) return;
-  const { nodes, accounts, checkpoints, sinks } = view.status(), last = checkpoints.at(-1);
+  const { nodes, accounts, lookups, checkpoints, sinks } = view.status(), last = checkpoints.at(-1);
   add("eddy_nodes", nodes.length);
   for (
     const [source, { read, skipped, setAside }] of Object.entries(accounts as unknown as Accounts)
@@ -47,6 +49,10 @@ function addRun({ view }: JobWindow, add: Add): void {
     for (const [reason, count] of Object.entries(setAside)) {
       add("eddy_dead_letters_total", count, { source, reason });
     }
+  }
+  for (const [table, count] of Object.entries(lookups)) {
+    add("eddy_table_lookups_total", count.lookups, { table });
+    add("eddy_table_misses_total", count.misses, { table });
   }
   add("eddy_checkpoints_total", last?.checkpoint);
   add("eddy_checkpoint_duration_seconds", last && last.tookMs / 1000);

@@ -122,8 +122,9 @@ export class ActorSelf implements AnySelf {
   ): Infer<Fields> | undefined {
     const { ids, tableCaches } = this.#stage.around, cache = tableCaches.get(table);
     if (!cache || !ids.has(key)) return table.get(this.text(key));
-    const rows = (table as Lookup as TablePlan).rows();
-    return cache.find(rows, key as unknown as number) as Infer<Fields> | undefined;
+    return cache.find(table as Lookup as TablePlan, key as unknown as number) as
+      | Infer<Fields>
+      | undefined;
   }
 
   skip(input: string, rule: string): void {

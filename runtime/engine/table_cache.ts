@@ -1,5 +1,6 @@
 import { grownLength, type IdTable } from "../codec/id_table.ts";
 import { IntStack } from "../codec/int_stack.ts";
+import type { TablePlan } from "../model/plan.ts";
 import type { Row } from "../model/schema.ts";
 
 /** The rows of one table that were found by an id, so that the id is spelled out only once. */
@@ -12,11 +13,14 @@ export class TableCache {
 
   constructor(private readonly ids: IdTable) {}
 
-  /** @param table Another map than before means that the table was refreshed. */
-  find(table: ReadonlyMap<string, Row>, handle: number): Row | undefined {
-    if (table !== this.#table) this.#startOver(table);
+  find(table: TablePlan, handle: number): Row | undefined {
+    // Another map than before means that the table was refreshed.
+    const rows = table.rows();
+    if (rows !== this.#table) this.#startOver(rows);
     const place = handle < this.#places.length ? this.#places[handle] : 0;
-    return place === 0 ? this.#learn(table, handle) : this.#rows[place];
+    if (place === 0) return this.#learn(table, handle);
+    table.count.lookups++;
+    return this.#rows[place];
   }
 
   /** Keeps the ids from being freed. There are no more of them than the table has rows. */
@@ -24,7 +28,7 @@ export class TableCache {
     for (let at = 0; at < this.#handles.length; at++) this.ids.mark(this.#handles.at(at));
   }
 
-  #learn(table: ReadonlyMap<string, Row>, handle: number): Row | undefined {
+  #learn(table: TablePlan, handle: number): Row | undefined {
     const row = table.get(this.ids.textOf(handle));
     if (row === undefined) return undefined;
     if (handle >= this.#places.length) {

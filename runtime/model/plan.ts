@@ -1,6 +1,7 @@
 import type { Inputs, Self, Stream } from "./actor.ts";
 import { EddyError, messageOf, UsageError } from "./errors.ts";
 import type { Job, Lookup, Source, Table } from "./job.ts";
+import type { LookupCount } from "./lookup_counts.ts";
 import { type Params, type ParamValues, resolveParams } from "./param.ts";
 import type { Row, Schema, StateSchema } from "./schema.ts";
 import type { ResultLayout } from "./sink.ts";
@@ -49,6 +50,10 @@ export interface TablePlan extends Table, Lookup {
   readonly name: string;
   /** Whoever runs the plan sets this, once the table is loaded. */
   rows: () => ReadonlyMap<string, Row>;
+  /** May be set as well, to hear of each key that has no row. */
+  onMiss?: (key: string) => void;
+  /** On this thread, since the plan was made. */
+  readonly count: LookupCount;
 }
 
 /** A job with its parameters set and its graph checked. */
@@ -181,7 +186,15 @@ function planTable(name: string, table: Table): TablePlan {
   const rows = (): never => {
     throw new Error(`table ${name} can be read only in a handler.`);
   };
-  const planned: TablePlan = { ...table, name, rows, get: (key) => planned.rows().get(key) };
+  const count: LookupCount = { lookups: 0, misses: 0 };
+  const get = (key: string): Row | undefined => {
+    const row = planned.rows().get(key);
+    count.lookups++;
+    if (row !== undefined) return row;
+    count.misses++;
+    planned.onMiss?.(count.missedKey = String(key));
+  };
+  const planned: TablePlan = { ...table, name, rows, count, get };
   return planned;
 }
 

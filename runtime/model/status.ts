@@ -1,4 +1,5 @@
 import type { Json } from "./json.ts";
+import type { LookupCounts } from "./lookup_counts.ts";
 import type { Row } from "./schema.ts";
 
 // What a run tells of itself. Times are ISO text, or null where there is none yet.
@@ -88,6 +89,8 @@ export type RunStatus = {
   readonly checkpoints: readonly CheckpointStatus[];
   /** By source, as of the last checkpoint. */
   readonly accounts: Json;
+  /** By table, as of the last checkpoint. */
+  readonly lookups: LookupCounts;
 };
 
 export type ActorStatus = {

@@ -17,9 +17,11 @@ export interface TableOptions {
   readonly signal: AbortSignal;
 }
 
-/** A loaded table. It changes whole, and only between turns of the event loop. */
+/** A loaded table. It changes only between turns of the event loop. */
 export interface OpenTable {
   /** By key. A refresh brings another map. */
   readonly rows: ReadonlyMap<string, Row>;
+  /** Asks for a key again before the next refresh, where the table's place allows that. */
+  noteMissing(key: string): void;
   close(): Promise<void>;
 }

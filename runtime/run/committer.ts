@@ -19,6 +19,7 @@ import {
 import type { StateStore } from "../state/store.ts";
 import { Digest, type SavedDigest } from "./digest.ts";
 import { LackWarner } from "./lack_warner.ts";
+import { MissWarner } from "./miss_warner.ts";
 import { cursorsOf } from "./resume.ts";
 import type { OffsetMirror, RunSpec } from "./spec.ts";
 
@@ -29,6 +30,7 @@ const SHOWN_AT_ONCE_MAX = 20_000;
 export interface Snapshot
   extends
     Pick<Manifest, "checkpoint" | "finished" | "watermarkMs" | "lanes" | "accounts" | "chains"> {
+  readonly lookups?: Manifest["lookups"];
   readonly blobs: ReadonlyMap<string, Uint8Array>;
   readonly output: Output;
 }
@@ -50,6 +52,7 @@ export class Committer implements AsyncDisposable {
   readonly #store: StateStore | undefined;
   readonly #codec: RowCodec;
   readonly #lackWarner: LackWarner;
+  readonly #missWarner: MissWarner;
   readonly #opened = new AsyncDisposableStack();
   readonly #sinks: Sink[] = [];
   #deadLetters: Sink<string> | undefined;
@@ -66,6 +69,7 @@ export class Committer implements AsyncDisposable {
     this.#spec = spec;
     this.#store = store;
     this.#lackWarner = new LackWarner(spec);
+    this.#missWarner = new MissWarner(spec, manifest);
     this.#codec = createRowCodec(spec.plan.result.fields);
   }
 
@@ -136,6 +140,7 @@ export class Committer implements AsyncDisposable {
     }
     if (hasOutbox(manifest)) await this.#publish(output);
     this.#lackWarner.check(manifest);
+    this.#missWarner.check(manifest);
     this.history.push({
       checkpoint: manifest.checkpoint,
       at: formatTime(manifest.wallMs),

@@ -1,5 +1,7 @@
 import type { Accounts } from "../engine/accounts.ts";
+import type { LookupCounts } from "../model/lookup_counts.ts";
 import { readBlob } from "../state/blob.ts";
+import type { Manifest } from "../state/checkpoint.ts";
 import { segmentNames } from "../state/segments.ts";
 import { Committer } from "./committer.ts";
 import { Doorbell } from "./doorbell.ts";
@@ -15,6 +17,12 @@ export interface Outcome {
   readonly runId: string;
   /** Over all its restarts. */
   readonly accounts: Accounts;
+  readonly lookups?: LookupCounts;
+}
+
+/** What a checkpoint tells of how the run went. */
+export function totalsOf({ runId, accounts, lookups }: Manifest): Omit<Outcome, "end"> {
+  return { runId, accounts, lookups };
 }
 
 const PREVIEW_EVERY_MS = 3000;
@@ -45,7 +53,7 @@ export async function runJob(spec: RunSpec): Promise<Outcome> {
   }
   const committer = opened.use(new Committer(spec, store, manifest));
   await committer.recover();
-  if (manifest.finished) return { end: "finished before", runId, accounts: manifest.accounts };
+  if (manifest.finished) return { end: "finished before", ...totalsOf(manifest) };
 
   spec.signal.addEventListener("abort", doorbell.ring);
   opened.defer(() => spec.signal.removeEventListener("abort", doorbell.ring));
@@ -55,7 +63,7 @@ export async function runJob(spec: RunSpec): Promise<Outcome> {
   await work(spec, worker, committer, doorbell, view);
   await committer.commit(worker.snapshot(committer.manifest, runId));
   const end = worker.finished ? "finished" : store ? "stopped" : "stopped without state";
-  return { end, runId, accounts: committer.manifest.accounts };
+  return { end, ...totalsOf(committer.manifest) };
 }
 
 /** Handles records, while one checkpoint at a time is committed and published beside it. */

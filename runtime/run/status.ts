@@ -27,6 +27,7 @@ export function statusOf(
     sinks,
     keys: Object.fromEntries(keyed.map(({ id, key }) => [id, Object.keys(key)])),
     checkpoints,
+    lookups: committer.manifest.lookups ?? {},
     accounts: Object.fromEntries(
       Object.entries(accounts).map((
         [source, account],

@@ -3,6 +3,12 @@ import { timeOrNull } from "../engine/inspect.ts";
 import { Intake, type IntakeOptions } from "../engine/intake.ts";
 import { Ledger } from "../engine/ledger.ts";
 import { stateBytesOf } from "../engine/state_size.ts";
+import {
+  addLookupCounts,
+  type LookupCounts,
+  lookupCountsOf,
+  lookupCountsSince,
+} from "../model/lookup_counts.ts";
 import type { WorkerStatus } from "../model/status.ts";
 import { tuning } from "../model/tuning.ts";
 import type { Manifest } from "../state/checkpoint.ts";
@@ -29,6 +35,7 @@ export class Worker {
   readonly dataflow: Dataflow;
   readonly intake: Intake;
   readonly #owned: readonly boolean[] | undefined;
+  readonly #lookups: () => LookupCounts;
   readonly #segments: SegmentWriter | undefined;
   /** Whether a record was read since the last snapshot. */
   #hasRead = false;
@@ -36,7 +43,7 @@ export class Worker {
   /** The checkpoint's segments are still to be restored into `dataflow`. */
   constructor(
     options: WorkerOptions,
-    start: Pick<Manifest, "accounts" | "chains" | "watermarkMs" | "lanes">,
+    start: Pick<Manifest, "accounts" | "chains" | "watermarkMs" | "lanes" | "lookups">,
   ) {
     const { plan } = options;
     this.ledger = new Ledger(plan.sources.map(({ name }) => name), start.accounts);
@@ -44,6 +51,9 @@ export class Worker {
     this.dataflow.advance(start.watermarkMs ?? -Infinity);
     this.intake = new Intake({ ...options, saved: start.lanes }, this.dataflow, this.ledger);
     this.#owned = options.owned;
+    const counted = lookupCountsOf(plan.tables);
+    this.#lookups = () =>
+      addLookupCounts([start.lookups, lookupCountsSince(counted, lookupCountsOf(plan.tables))]);
     this.#segments = options.keepsState ? new SegmentWriter() : undefined;
   }
 
@@ -132,6 +142,7 @@ export class Worker {
       watermarkMs: Number.isFinite(dataflow.watermark) ? dataflow.watermark : null,
       lanes: this.intake.save(),
       accounts: structuredClone(this.ledger.accounts),
+      lookups: this.#lookups(),
       output: this.ledger.takeOutput(),
     };
     const segments = this.#segments

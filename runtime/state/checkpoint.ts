@@ -3,6 +3,7 @@ import type { RowCodec } from "../codec/row_codec.ts";
 import type { Accounts } from "../engine/accounts.ts";
 import type { SavedLanes } from "../engine/intake.ts";
 import type { Output } from "../engine/ledger.ts";
+import type { LookupCounts } from "../model/lookup_counts.ts";
 import { damaged, openBlob, readBlob, sealBlob, startBlob } from "./blob.ts";
 import type { Identity } from "./identity.ts";
 import { type Chain, segmentNames } from "./segments.ts";
@@ -27,6 +28,8 @@ export interface Manifest {
   readonly watermarkMs: number | null;
   readonly lanes: SavedLanes;
   readonly accounts: Accounts;
+  /** Unset in checkpoints from before lookups were counted. */
+  readonly lookups?: LookupCounts;
   /** One for each shard. */
   readonly chains: readonly Chain[];
   /** Where the outbox was to go. */

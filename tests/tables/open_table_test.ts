@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { gzipSync } from "node:zlib";
 import { createFileLoader } from "../../runtime/connectors/tables/file_loader.ts";
+import { MissingKeys } from "../../runtime/connectors/tables/missing_keys.ts";
 import { openTable } from "../../runtime/connectors/tables/open_table.ts";
 import { field } from "../../runtime/model/schema.ts";
 import type { TableLayout } from "../../runtime/model/table.ts";
@@ -28,6 +29,7 @@ async function open(where: string, refreshEveryMs?: number, changes?: Partial<Ta
   return {
     notices,
     nextNotice: () => waitFor("a notice", () => notices.shift()),
+    noteMissing: (key: string) => table.noteMissing(key),
     line: (key: string) => Object.values(table.rows.get(key) ?? {}).map(String).join(),
     [Symbol.asyncDispose]: () => table.close(),
   };
@@ -131,4 +133,52 @@ serviceTest("openTable follows Postgres, and outlasts its failures", ["postgres"
     assert.match(await table.nextNotice(), /up to date again/);
   }
   assert.equal(table.line("1"), "1,toys,6");
+});
+
+serviceTest(
+  "openTable asks Postgres again for missing keys",
+  ["postgres"],
+  async ({ postgres }) => {
+    const uuid = crypto.randomUUID(), strays = ["it's", "a\0b", '"{}\\', "9".repeat(30), "1.5"];
+    const keys = {
+      INT: "7",
+      NUMERIC: "7",
+      FLOAT: "7",
+      "CHAR(8)": "o'clock",
+      TEXT: "ü,{",
+      UUID: uuid,
+    };
+    await Promise.all(
+      Object.entries(keys).map(async ([type, key]) => {
+        const source = await scratchTable(postgres.url, `product_id ${type}, category TEXT`);
+        await using table = await open(source.url, 3_600_000);
+        const insert = (key: string) =>
+          source.run(`INSERT INTO $T VALUES ('${key.replace("'", "''")}', 'toys')`);
+        const early = type === "UUID" ? crypto.randomUUID() : "8";
+        await insert(early);
+        for (const missing of [early, key, ...strays]) table.noteMissing(missing);
+        await waitFor(`the first ${type} row`, () => table.line(early));
+        // This row comes only after its key was first asked for.
+        await insert(key);
+        assert.equal(
+          await waitFor(`the next ${type} row`, () => table.line(key)),
+          `${key},toys,null`,
+        );
+      }),
+    );
+  },
+);
+
+Deno.test("MissingKeys keeps the latest keys, until they are found or old", () => {
+  const missing = new MissingKeys(100), none = new Map();
+  for (const key of ["a", "b", "c"]) missing.add(key);
+  assert.deepEqual(missing.wanted(new Map([["c", {}]]), 0), ["a", "b"]);
+  missing.add("a");
+  assert.deepEqual(missing.wanted(none, 50), ["b", "a"]);
+  assert.deepEqual(missing.wanted(none, 101), ["a"]);
+  for (let key = 0; key < 20_000; key++) {
+    missing.add(`k${key}`);
+    if (key % 500 === 499) assert.ok(missing.wanted(none, 101).length <= 5000);
+  }
+  assert.equal(missing.wanted(none, 101).at(-1), "k19999");
 });

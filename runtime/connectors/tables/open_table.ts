@@ -3,9 +3,13 @@ import { EddyError, messageOf, RunError, UsageError } from "../../model/errors.t
 import type { Row } from "../../model/schema.ts";
 import type { OpenTable, TableOptions } from "../../model/table.ts";
 import { createFileLoader } from "./file_loader.ts";
-import type { TableLoader } from "./table_rows.ts";
+import { MissingKeys } from "./missing_keys.ts";
+import type { KeyFetcher, TableLoader } from "./table_rows.ts";
 
 const TIMER_MS_MAX = 2 ** 31 - 1;
+const FETCH_EVERY_MS = 1000;
+/** A table with no index on its key is scanned for a twentieth of the time at most. */
+const PAUSE_PER_FETCH_TIME = 20;
 
 /** Loads a lookup table from a file, folder, glob or `postgres://` address, and keeps it fresh. */
 export async function openTable(where: string, options: TableOptions): Promise<OpenTable> {
@@ -15,8 +19,9 @@ export async function openTable(where: string, options: TableOptions): Promise<O
 }
 
 class RefreshedTable implements OpenTable {
-  #rows: ReadonlyMap<string, Row> = new Map();
-  #refreshing: Promise<void> | undefined;
+  #rows = new Map<string, Row>();
+  #missing: MissingKeys | undefined;
+  #refreshing: Promise<unknown> | undefined;
   #lastRemark: string | undefined;
   readonly #closing = new AbortController();
   readonly #options: TableOptions;
@@ -29,9 +34,14 @@ class RefreshedTable implements OpenTable {
     const { layout, refreshEveryMs, signal } = this.#options;
     try {
       const notify = withoutRepeats(layout.notify);
-      const load = await createLoader(where, { ...this.#options, layout: { ...layout, notify } });
+      const { load, fetcher } = await createLoader(where, {
+        ...this.#options,
+        layout: { ...layout, notify },
+      });
       await this.#replaceRows(load);
-      if (refreshEveryMs !== Infinity) this.#refreshing = this.#keepFresh(load);
+      if (refreshEveryMs === Infinity) return;
+      const fetching = fetcher && refreshEveryMs > FETCH_EVERY_MS && this.#fetchMissing(fetcher);
+      this.#refreshing = Promise.all([this.#keepFresh(load), fetching]);
     } catch (cause) {
       signal.throwIfAborted();
       if (!(cause instanceof EddyError)) throw cause;
@@ -42,6 +52,10 @@ class RefreshedTable implements OpenTable {
 
   get rows(): ReadonlyMap<string, Row> {
     return this.#rows;
+  }
+
+  noteMissing(key: string): void {
+    this.#missing?.add(key);
   }
 
   async close(): Promise<void> {
@@ -75,13 +89,39 @@ class RefreshedTable implements OpenTable {
       }
     }
   }
+
+  /** A key is asked for until a refresh has had its turn, since its row may follow its first event. */
+  async #fetchMissing(fetcher: KeyFetcher): Promise<void> {
+    const { refreshEveryMs, signal } = this.#options;
+    const missing = this.#missing = new MissingKeys(refreshEveryMs);
+    for (let tookMs = 0; !signal.aborted;) {
+      const pauseMs = Math.max(FETCH_EVERY_MS, tookMs * PAUSE_PER_FETCH_TIME);
+      await sleep(Math.min(pauseMs, refreshEveryMs), undefined, { signal }).catch(() => {});
+      const rows = this.#rows, startMs = performance.now(), keys = missing.wanted(rows, startMs);
+      if (keys.length === 0 || signal.aborted) await fetcher.rest();
+      else {
+        // What is wrong with the server or a row is for the next refresh to report.
+        const found = await fetcher.fetch(keys).catch(() => undefined);
+        for (const [key, row] of found?.byKey ?? []) if (!rows.has(key)) rows.set(key, row);
+        tookMs = found ? performance.now() - startMs : 0;
+      }
+    }
+    await fetcher.rest();
+  }
 }
 
-async function createLoader(where: string, options: TableOptions): Promise<TableLoader> {
+async function createLoader(
+  where: string,
+  options: TableOptions,
+): Promise<{ load: TableLoader; fetcher?: KeyFetcher }> {
   const scheme = /^([a-z][a-z\d+.-]*):\/\//i.exec(where)?.[1].toLowerCase();
-  if (scheme === undefined) return createFileLoader(where, options);
+  if (scheme === undefined) return { load: createFileLoader(where, options) };
   if (scheme === "postgres" || scheme === "postgresql") {
-    return (await import("./postgres_loader.ts")).createPostgresLoader(where, options);
+    const { createPostgresFetcher, createPostgresLoader } = await import("./postgres_loader.ts");
+    return {
+      load: createPostgresLoader(where, options),
+      fetcher: createPostgresFetcher(where, options),
+    };
   }
   throw new UsageError(`A table comes from a file or from postgres://, not from ${scheme}://.`);
 }

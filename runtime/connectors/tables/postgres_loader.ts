@@ -11,10 +11,18 @@ import { describeTable, quoteName, type TableColumn } from "../postgres/catalog.
 import { Connection } from "../postgres/connection.ts";
 import { Refusal } from "../postgres/failures.ts";
 import { Outage } from "../retry.ts";
-import { type TableLoader, TableRows } from "./table_rows.ts";
+import { type KeyFetcher, type TableLoader, TableRows } from "./table_rows.ts";
 
 const CHUNK_ROWS = 2000;
 const NUMBER_TYPES = ["int2", "int4", "int8", "numeric", "float4", "float8"];
+
+/** Types of a key's column, what they are compared with, and the keys that are of that type. */
+const KEY_TYPES: readonly [types: string[], cast: string, form: RegExp][] = [
+  [["int2", "int4", "int8"], "int8", /^-?(\d{1,18}|[1-8]\d{18})$/],
+  [["numeric"], "numeric", /^-?\d+(\.\d+)?$/],
+  [["float8"], "float8", /^-?\d{1,30}(\.\d{1,30})?$/],
+  [["uuid"], "uuid", /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/],
+];
 
 /** Values are read from their text, so its form must not depend on the server's settings. */
 const BEGIN_SQL = `
@@ -40,22 +48,60 @@ export function createPostgresLoader(url: string, { layout, signal }: TableOptio
   };
 }
 
+/** Reads single keys of the same table, in a session that lasts while there are any to ask for. */
+export function createPostgresFetcher(url: string, { layout, signal }: TableOptions): KeyFetcher {
+  const address = parseAddress(url), shape = RowShape.of(layout);
+  let connection: Connection | undefined;
+  async function rest(): Promise<void> {
+    await connection?.close();
+    connection = undefined;
+  }
+  return {
+    rest,
+    async fetch(keys) {
+      try {
+        connection ??= await Connection.open(address, signal);
+        const rows = await readRows(connection, shape, layout, signal, keys);
+        await connection.query("COMMIT");
+        return rows;
+      } catch (thrown) {
+        await rest();
+        throw thrown;
+      }
+    },
+  };
+}
+
+/** Compares in the column's own type, so that its index serves, with the keys that the type has. */
+function keyCondition({ name, type }: TableColumn, keys: readonly string[]): [string, string[]] {
+  const [, cast, form] = KEY_TYPES.find(([types]) => types.includes(type)) ?? [];
+  const condition = `WHERE ${quoteName(name)}${cast ? "" : "::text"} = ANY($1::${
+    cast ?? "text"
+  }[])`;
+  return [condition, keys.filter((key) => form?.test(key) ?? !key.includes("\0"))];
+}
+
+/** @param keys Unset for all rows. */
 async function readRows(
   connection: Connection,
   shape: RowShape,
   layout: TableLayout,
   signal: AbortSignal,
+  keys?: readonly string[],
 ): Promise<TableRows> {
   const { schema, table, place } = connection.address;
   await connection.query(BEGIN_SQL);
   const columns = chooseColumns(place, shape, await describeTable(connection, table));
   const selected = columns.map((column) => column ? `${quoteName(column.name)}::text` : "NULL");
+  const keyIndex = shape.readers.findIndex(({ name }) => name === layout.keyField);
+  const [condition, ...values] = keys ? keyCondition(columns[keyIndex]!, keys) : [""];
   // A cursor reads one snapshot, however long the reading takes.
   await connection.query(
-    `DECLARE chunks NO SCROLL CURSOR FOR SELECT ${selected} FROM ${quoteName(schema, table)}`,
+    `DECLARE chunks NO SCROLL CURSOR FOR SELECT ${selected} FROM ${quoteName(schema, table)} ` +
+      condition,
+    values,
   );
   const readers = shape.readers.map((reader, index) => createCellReader(reader, columns[index]));
-  const keyIndex = shape.readers.findIndex(({ name }) => name === layout.keyField);
   const rows = new TableRows(layout);
   for (;;) {
     signal.throwIfAborted();

@@ -8,6 +8,13 @@ const SHARED_TEXTS_MAX = 4096;
 /** Reads a table anew, or gives undefined when it is known not to have changed. */
 export type TableLoader = () => Promise<TableRows | undefined>;
 
+/** Reads the rows of some keys, from a table that is too costly to load for their sake. */
+export interface KeyFetcher {
+  fetch(keys: readonly string[]): Promise<TableRows>;
+  /** Gives up what it holds between two fetches. */
+  rest(): Promise<void>;
+}
+
 /** The rows of one load, by key. They keep none of the input alive. */
 export class TableRows {
   readonly byKey: Map<string, Row> = new Map();
