@@ -22,6 +22,7 @@ import {
 import { RedisConnection } from "./redis/connection.ts";
 import { CLUSTER_OWNER, type Heartbeat, inUse, mayBeAlive, outwaitHolder } from "./redis/holder.ts";
 import { keysOf, type RunKeys } from "./redis/keys.ts";
+import { readStoredBlob } from "./redis/pieces.ts";
 import { Receipts } from "./redis/receipts.ts";
 import { checkServerSettings } from "./redis/server_settings.ts";
 import type { StoreChanges, StoreOptions } from "./store.ts";
@@ -134,12 +135,10 @@ class RedisArbiter implements Arbiter {
     return this.#blobs.run((client) => this.#verified(client, client.hkeys(this.#keys.blobs)));
   }
 
-  async read(name: string): Promise<Uint8Array | undefined> {
-    const buffer = await this.#blobs.run((client) =>
-      this.#verified(client, client.hgetBuffer(this.#keys.blobs, name))
+  read(name: string): Promise<Uint8Array | undefined> {
+    return this.#blobs.run((client) =>
+      this.#verified(client, readStoredBlob(client, this.#keys, name))
     );
-    // Copied out of the pool that Buffers share.
-    return buffer === null ? undefined : new Uint8Array(buffer);
   }
 
   commit(generation: number, changes: StoreChanges): Promise<void> {

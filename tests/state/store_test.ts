@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { once } from "node:events";
 import { type AddressInfo, connect, createServer } from "node:net";
 import { join } from "node:path";
@@ -367,3 +368,40 @@ serviceTest(
     assert.equal(store.place, `redis://${host}/2 (run "ctr")`);
   },
 );
+
+serviceTest("openRedisStore commits more than the server takes at once", ["redis"], async () => {
+  const limits = ["--proto-max-bulk-len", "32mb", "--client-query-buffer-limit", "80mb"];
+  await using server = await startRedis([...limits, "--appendonly", "no"]);
+  using admin = adminOf(server.url);
+  const options = storeOptions(), pattern = crypto.getRandomValues(new Uint8Array(65_521));
+  const blobOf = (bytes: number) => new Uint8Array(Buffer.alloc(bytes, pattern));
+  const put = new Map([
+    ["huge", blobOf((70 << 20) + 1)],
+    ...["a", "b", "c", "d"].map((name) => [name, blobOf(24 << 20)] as const),
+    ["last", blobOf(5)],
+  ]);
+  {
+    await using store = await open(server.url, options);
+    await store.commit({ put, remove: [] });
+  }
+  await using store = await open(server.url, options);
+  assert.deepEqual((await store.names()).sort(), [...put.keys()].sort());
+  for (const [name, bytes] of put) {
+    assert.equal(Buffer.compare((await store.read(name))!, bytes), 0);
+  }
+  const pieceKeys = () => admin.keys("*}:*:*");
+  assert.deepEqual(await Promise.all((await pieceKeys()).map((key) => admin.ttl(key))), [
+    -1,
+    -1,
+    -1,
+  ]);
+
+  await store.commit({ ...putting({ c: "small", d: "" }), remove: ["huge", "a", "b", "last"] });
+  assert.deepEqual(await textsIn(store), { c: "small", d: "" });
+  assert.deepEqual(await pieceKeys(), []);
+
+  await admin.config("SET", "maxmemory", "40mb");
+  await assert.rejects(store.commit({ put, remove: ["c"] }), /Give Redis more memory/);
+  assert.deepEqual(await textsIn(store), { c: "small", d: "" });
+  assert.deepEqual(await pieceKeys(), []);
+});

@@ -3,6 +3,7 @@ import type { StoreChanges } from "../store.ts";
 import type { RedisConnection } from "./connection.ts";
 import { checkHead, type Head, readHead } from "./head.ts";
 import type { RunKeys } from "./keys.ts";
+import { readStoredBlob } from "./pieces.ts";
 import { transact } from "./transaction.ts";
 
 /** A run's blobs, as the owner of one generation sees and changes them. */
@@ -20,10 +21,8 @@ export class RedisBlobs {
     return this.#readChecked((client) => client.hkeys(this.keys.blobs));
   }
 
-  async read(name: string): Promise<Uint8Array | undefined> {
-    const buffer = await this.#readChecked((client) => client.hgetBuffer(this.keys.blobs, name));
-    // Copied, since a Buffer lies anywhere in a shared pool and its `slice` does not copy.
-    return buffer === null ? undefined : new Uint8Array(buffer);
+  read(name: string): Promise<Uint8Array | undefined> {
+    return this.#readChecked((client) => readStoredBlob(client, this.keys, name));
   }
 
   /** One transaction, which Redis drops if the head changes first. No bytes pass through Lua. */
@@ -54,8 +53,8 @@ export class RedisBlobs {
   /** The head is read afterwards: if it still stands, so did the blobs when they were read. */
   #readChecked<Value>(read: (client: Redis) => Promise<Value>): Promise<Value> {
     return this.connection.run(async (client) => {
-      const [value, found] = await Promise.all([read(client), readHead(client, this.keys)]);
-      checkHead(found, this.head, this.place);
+      const value = await read(client);
+      checkHead(await readHead(client, this.keys), this.head, this.place);
       return value;
     });
   }

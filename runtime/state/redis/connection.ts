@@ -14,7 +14,7 @@ const TIMED_OUT = "Command timed out";
 const PASSING_REPLIES = /^(LOADING|BUSY|MASTERDOWN|TRYAGAIN|READONLY) /;
 
 /** Tells an answer of the server from a failure to get one. */
-function isReply(error: unknown): error is Error {
+export function isReply(error: unknown): error is Error {
   return error instanceof Error && error.name === "ReplyError";
 }
 

@@ -6,6 +6,8 @@ export interface RunKeys {
   readonly lease: string;
   /** A hash of the blobs by name. */
   readonly blobs: string;
+  /** The start of the keys that hold large blobs until they are committed. */
+  readonly upload: string;
   /** A hash: the version of a cluster's records, its leader and its assignment. */
   readonly cluster: string;
   /** A hash of a cluster's nodes by id. */
@@ -25,6 +27,7 @@ export function keysOf(runName: string): RunKeys {
     head: `${prefix}:head`,
     lease: `${prefix}:lease`,
     blobs: `${prefix}:blobs`,
+    upload: `${prefix}:upload`,
     cluster: `${prefix}:cluster`,
     members: `${prefix}:members`,
     receipts: `${prefix}:receipts`,
