@@ -35,6 +35,8 @@ export interface Assignment {
   readonly shardOwners: readonly number[];
   /** By source and partition: the index of the seat that reads it. */
   readonly partitionOwners: readonly (readonly number[])[];
+  /** Whether the store has listings that tell which files those partitions are. */
+  readonly hasListings?: boolean;
   /** Set when there is nothing left to do. */
   readonly finished?: Omit<Outcome, "end"> & { readonly before: boolean };
 }

@@ -8,7 +8,7 @@ import { createRun, findStart } from "../run/resume.ts";
 import { totalsOf } from "../run/run.ts";
 import type { RunSpec } from "../run/spec.ts";
 import { statusOf } from "../run/status.ts";
-import { dropStrayParts } from "../state/checkpoint.ts";
+import { commitListings, dropStrayParts, type Listings } from "../state/checkpoint.ts";
 import type { StateStore } from "../state/store.ts";
 import { type Arbiter, type Assignment, Superseded, type View } from "./arbiter.ts";
 import { assignPartitions, assignShards, sameSeat, seatsOf } from "./assign.ts";
@@ -26,6 +26,12 @@ export interface Office {
   send(assignment: Assignment, packet: Uint8Array): void;
   /** Called once the arbiter has a new assignment. */
   announced(): void;
+}
+
+interface SourcePartitions {
+  readonly partitionCounts: readonly number[];
+  /** Workers that each listed a growing folder would number its files differently. */
+  readonly listings: Listings | undefined;
 }
 
 /**
@@ -68,8 +74,9 @@ export class Coordinator implements RunView {
       commit: (changes) => arbiter.commit(this.generation, changes),
       close: () => Promise.resolve(),
     };
-    const partitionCounts = await this.#countPartitions();
+    const sources = await this.#lookAtSources(), { partitionCounts, listings } = sources;
     const start = await createRun(spec, store, await findStart(spec, store), partitionCounts);
+    if (listings) await commitListings(store, start, listings);
     await using committer = new Committer(
       spec,
       store,
@@ -86,7 +93,7 @@ export class Coordinator implements RunView {
         await dropStrayParts(store, committer.manifest);
         if (committer.manifest.finished) return await this.#announceEnd(committer, start.finished);
         if (this.#isLeaving) return;
-        const crew = await this.#announce(partitionCounts, reason);
+        const crew = await this.#announce(sources, reason);
         const findChange = (): Change | undefined => this.#findChange(crew.assignment);
         reason = await runGeneration({
           spec,
@@ -137,14 +144,18 @@ export class Coordinator implements RunView {
   }
 
   /** Opens the sources as a worker that owns nothing, which also finds a wrong one early. */
-  async #countPartitions(): Promise<number[]> {
+  async #lookAtSources(): Promise<SourcePartitions> {
     const { spec } = this.#office, context = { cursors: {}, owns: () => false, wake() {} };
     const readers = await spec.openSources(spec.plan.sources.map(() => context));
     await Promise.all(readers.map((reader) => reader.close()));
-    return readers.map(({ partitionCount }) => partitionCount ?? 0);
+    const listings = readers.map(({ listing }) => listing ?? null);
+    return {
+      partitionCounts: readers.map(({ partitionCount }) => partitionCount ?? 0),
+      listings: listings.some(Boolean) ? listings : undefined,
+    };
   }
 
-  async #announce(partitionCounts: readonly number[], reason: string): Promise<Crew> {
+  async #announce({ partitionCounts, listings }: SourcePartitions, reason: string): Promise<Crew> {
     const { spec, arbiter, nodeId: coordinator, packetBytesMax } = this.#office,
       { generation } = this;
     const shardCount = this.#committer!.manifest.chains.length,
@@ -152,7 +163,15 @@ export class Coordinator implements RunView {
     const before = this.crew?.assignment ?? this.#view.assignment;
     const shardOwners = assignShards(seats, shardCount, Math.max(1, ...partitionCounts), before);
     const partitionOwners = assignPartitions(seats.length, shardOwners, partitionCounts);
-    const assignment = { generation, coordinator, seats, shardOwners, partitionOwners };
+    const hasListings = listings !== undefined;
+    const assignment = {
+      generation,
+      coordinator,
+      seats,
+      shardOwners,
+      partitionOwners,
+      hasListings,
+    };
     const send = (packet: Uint8Array): void => this.#office.send(assignment, packet);
     const crew = this.crew = new Crew(assignment, spec.clock, { packetBytesMax, send });
     await arbiter.announce(assignment);

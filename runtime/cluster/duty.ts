@@ -1,5 +1,5 @@
 import type { RunObserver, WorkerStatus } from "../model/status.ts";
-import { readManifest } from "../state/checkpoint.ts";
+import { readListings, readManifest } from "../state/checkpoint.ts";
 import type { Arbiter, Assignment } from "./arbiter.ts";
 import type { Shift, WorkOrder, WorkPort } from "./shift.ts";
 
@@ -54,6 +54,7 @@ export class Duty {
     const { assignment } = this, { signal } = this.#stop, statuses: WorkerStatus[] = [];
     // It is the generation's first checkpoint still: no barrier passes without these shifts.
     const manifest = (await readManifest(arbiter))!;
+    const listings = assignment.hasListings ? await readListings(arbiter, manifest) : undefined;
     if (signal.aborted) return;
     const port: WorkPort = {
       send: (packet) => send(assignment, packet),
@@ -67,7 +68,7 @@ export class Duty {
     const order = { assignment, manifest, statePlace: arbiter.place, keepsState, packetBytesMax };
     assignment.seats.forEach(({ node, thread }, seat) => {
       if (node !== nodeId) return;
-      this.#shifts.set(seat, hands.start(thread, { ...order, seat }, port, signal));
+      this.#shifts.set(seat, hands.start(thread, { ...order, listings, seat }, port, signal));
     });
     hands.releaseFrom(this.#shifts.size);
   }

@@ -8,7 +8,7 @@ import { cursorsOf } from "../run/resume.ts";
 import type { RunSpec } from "../run/spec.ts";
 import { Worker } from "../run/worker.ts";
 import { openBlob } from "../state/blob.ts";
-import type { Manifest } from "../state/checkpoint.ts";
+import type { Listings, Manifest } from "../state/checkpoint.ts";
 import { readAhead } from "../state/read_ahead.ts";
 import { segmentNames } from "../state/segments.ts";
 import type { Assignment } from "./arbiter.ts";
@@ -22,6 +22,7 @@ export interface WorkOrder {
   readonly seat: number;
   /** The checkpoint to start from. */
   readonly manifest: Manifest;
+  readonly listings?: Listings;
   readonly statePlace: string;
   readonly keepsState: boolean;
   readonly packetBytesMax: number;
@@ -62,6 +63,7 @@ export function startShift(
     const readers = await spec.openSources(spec.plan.sources.map(({ name }, source) => ({
       cursors: cursorsOf(manifest, name),
       owns: (partition: number) => readerOf(assignment, source, partition) === seat,
+      listing: order.listings?.[source] ?? undefined,
       wake: doorbell.ring,
       signal,
     })));

@@ -114,6 +114,8 @@ export interface SourceReader {
   readonly partitions: readonly Partition[];
   /** The number of all its partitions, those of other workers too. */
   readonly partitionCount?: number;
+  /** The ids of all of them, where two looks at the source may find others, as in a folder. */
+  readonly listing?: readonly string[];
   close(): Promise<void>;
 }
 
@@ -130,6 +132,8 @@ export interface SourceOptions {
   readonly cursors: Readonly<Record<string, Json>>;
   /** Set where workers share a source: whether this one reads a partition. Files count by name. */
   readonly owns?: (partitionIndex: number, partitionCount: number) => boolean;
+  /** Set where workers share a source: the one listing of it that they all go by. */
+  readonly listing?: SourceReader["listing"];
   /** End each partition of an endless source where it ends now. */
   readonly untilEnd: boolean;
   /** Whether a bad record stops the run, so a first pass that meets one may stop it at once. */

@@ -15,7 +15,7 @@ export interface Clock {
 }
 
 /** What a run gives each source to open it. */
-export type SourceContext = Pick<SourceOptions, "cursors" | "wake" | "owns"> & {
+export type SourceContext = Pick<SourceOptions, "cursors" | "wake" | "owns" | "listing"> & {
   readonly signal?: AbortSignal;
 };
 

@@ -42,6 +42,8 @@ export interface Manifest {
 const MANIFEST = "manifest";
 /** What the console shows. No result depends on it, so the manifest does not name it. */
 const DIGEST = "digest";
+/** The files that a cluster's workers share. Each coordinator writes it anew. */
+const LISTINGS = "listings";
 /** The manifest tells the run's id, so its own checksum cannot cover it. */
 const ANY_RUN = "";
 /** Behind the rows of an outbox, so that what follows them seldom has them copied again. */
@@ -73,7 +75,7 @@ export async function readManifest(store: BlobSource): Promise<Manifest | undefi
 
 /** Removes the segments that workers stored for a checkpoint that was never committed. */
 export async function dropStrayParts(store: StateStore, manifest: Manifest): Promise<void> {
-  const kept = new Set([MANIFEST, DIGEST, ...partsOf(manifest)]);
+  const kept = new Set([MANIFEST, DIGEST, LISTINGS, ...partsOf(manifest)]);
   const remove = (await store.names()).filter((name) => !kept.has(name));
   if (remove.length > 0) await store.commit({ put: new Map(), remove });
 }
@@ -119,6 +121,22 @@ export async function readDigest<Digest>(
   } catch {
     return undefined;
   }
+}
+
+/** By source: the ids of its partitions, if it was listed. */
+export type Listings = readonly (readonly string[] | null)[];
+
+export function commitListings(
+  store: StateStore,
+  { runId }: Manifest,
+  all: Listings,
+): Promise<void> {
+  const put = new Map([[LISTINGS, sealBlob(jsonBlob(all), LISTINGS, runId)]]);
+  return store.commit({ put, remove: [] });
+}
+
+export async function readListings(store: BlobSource, { runId }: Manifest): Promise<Listings> {
+  return JSON.parse(new TextDecoder().decode(await readBlob(store, LISTINGS, runId)));
 }
 
 function jsonBlob(value: object): ByteWriter {

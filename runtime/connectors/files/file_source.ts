@@ -3,7 +3,7 @@ import { FormatDetector } from "../../formats/text_format.ts";
 import { RunError } from "../../model/errors.ts";
 import type { SourceOptions, SourceReader } from "../../model/source.ts";
 import { FilePartition } from "./input/file_partition.ts";
-import { expandHome, findFiles, isPipe } from "./input/find_files.ts";
+import { expandHome, findFiles, findListedFiles, isPipe } from "./input/find_files.ts";
 import { type FileCursor, FirstPass } from "./input/first_pass.ts";
 import type { ParquetPartition } from "./parquet_input/partition.ts";
 import { isParquet } from "./parquet_input/signature.ts";
@@ -18,7 +18,7 @@ const CHUNK_BYTES_MAX = 256 * 1024;
 export async function openFileSource(where: string, options: SourceOptions): Promise<SourceReader> {
   if (isPipe(where)) return await openPipeSource(expandHome(where), options);
   const { layout } = options;
-  const files = findFiles(where);
+  const files = options.listing ? findListedFiles(where, options.listing) : findFiles(where);
   const cursors = new Map(Object.entries(options.cursors)) as Map<string, FileCursor>;
   const ids = new Set(files.map(({ id }) => id));
   const gone = [...cursors.keys()].find((id) => !ids.has(id));
@@ -53,6 +53,7 @@ export async function openFileSource(where: string, options: SourceOptions): Pro
   return {
     partitions,
     partitionCount: files.length,
+    listing: [...ids],
     close() {
       for (const partition of partitions) partition.close();
       return Promise.resolve();

@@ -70,12 +70,37 @@ export function findFiles(where: string): FoundFile[] {
   return [...found.values()].sort((a, b) => a.id < b.id ? -1 : 1);
 }
 
-function matchGlob(glob: string): [path: string, id: string][] {
+/** The files with the ids that `findFiles` gave earlier, maybe on a node with another path to them. */
+export function findListedFiles(where: string, ids: readonly string[]): FoundFile[] {
+  where = expandHome(where);
+  const info = statSync(where, { throwIfNoEntry: false });
+  if (info?.isFile() && ids.length === 1) return findFiles(where);
+  const base = info || !WILDCARD.test(where) ? where : splitGlob(where).base;
+  return ids.map((id) => {
+    const path = join(base, id);
+    try {
+      const { size: sizeBytes, ino: inode } = Deno.statSync(path);
+      return { id, path, sizeBytes, inode };
+    } catch (error) {
+      throw new RunError(
+        `Cannot read ${path}, which was there when the run started: ${messageOf(error)}. ` +
+          "Keep the files in place until the run ends, where every node sees them.",
+      );
+    }
+  });
+}
+
+function splitGlob(glob: string): { base: string; pattern: string } {
   const parts = glob.replaceAll(sep, "/").split("/");
   const fixed = parts.findIndex((part) => WILDCARD.test(part));
   const base = fixed === 0 ? "." : `${parts.slice(0, fixed).join("/")}/`;
+  return { base, pattern: parts.slice(fixed).join("/") };
+}
+
+function matchGlob(glob: string): [path: string, id: string][] {
+  const { base, pattern } = splitGlob(glob);
   if (!existsSync(base)) return [];
-  return globSync(parts.slice(fixed).join("/"), { cwd: base })
+  return globSync(pattern, { cwd: base })
     .map((match) => match.split(sep))
     .filter((names) => !names.some((name) => name !== "." && SKIPPED.test(name)))
     .map((names) => [join(base, ...names), names.join("/").replace(/^\.$/, "")]);
