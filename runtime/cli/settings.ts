@@ -1,5 +1,6 @@
 import type { ReadMeter } from "../connectors/files/input/read_meter.ts";
 import type { KafkaSecurity } from "../connectors/kafka/security.ts";
+import { OUTAGE_WAIT_MS } from "../engine/outage.ts";
 import type { RecordLayout } from "../model/source.ts";
 import { CLUSTER_FLAGS, type ClusterSettings, readClusterSettings } from "./cluster_settings.ts";
 import type { Flag, FlagValues } from "./flags.ts";
@@ -65,7 +66,8 @@ export const RUN_FLAGS: readonly Flag[] = [
   },
   {
     usage: "--idle-after <DURATION>",
-    about: "when a quiet partition stops holding results back, or never (default: 30s)",
+    about: "when a partition with no new event time stops holding results back, or never " +
+      "(default: 30s, and 15m for a busy source that falls silent)",
   },
   { usage: "--timezone <ZONE>", about: "the zone of times that name none (default: UTC)" },
   { usage: "--date-order <ORDER>", about: "dmy or mdy, where 03/04/2025 could be either" },
@@ -110,6 +112,7 @@ export interface RunSettings extends ClusterSettings {
   readonly failOnBadRecord: boolean;
   readonly deadLetters?: string;
   readonly idleAfterMs: number;
+  readonly outageWaitMs?: number;
   readonly overwrite: boolean;
   readonly startOver: boolean;
   readonly ratePerSecond?: number;
@@ -147,6 +150,7 @@ export function readRunSettings(flags: FlagValues): RunSettings {
     failOnBadRecord: flags.choice("on-bad-record", ["fail", "dead-letter"]) !== "dead-letter",
     deadLetters: flags.text("dead-letters"),
     idleAfterMs: flags.durationMs("idle-after") ?? 30_000,
+    outageWaitMs: flags.text("idle-after") === undefined ? OUTAGE_WAIT_MS : undefined,
     overwrite: flags.isOn("overwrite"),
     startOver: flags.isOn("start-over"),
     ratePerSecond: flags.positiveNumber("rate"),

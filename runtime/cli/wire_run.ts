@@ -49,6 +49,7 @@ export function wireRun(
       ? undefined
       : wireStore(state, { ...settings.redis, runName, notify, signal }),
     ...{ checkpointEveryMs, idleAfterMs, failOnBadRecord, overwrite, startOver },
+    outageWaitMs: settings.outageWaitMs,
     newRunId: () => crypto.randomUUID().replaceAll("-", "").slice(0, 12),
     onStep: () => {},
   };

@@ -75,8 +75,8 @@ async function openPlace(place: Place, options: SourceOptions): Promise<SourceRe
   }
   if (place.kind === "kafka") {
     const { openKafkaSource } = await import("../connectors/kafka/source.ts");
-    const { createJsonDecoder } = await import("../formats/json_record.ts");
-    return openKafkaSource(place.address, createJsonDecoder(options.layout), options);
+    const { createStreamDecoder } = await import("../formats/json_record.ts");
+    return openKafkaSource(place.address, createStreamDecoder(options.layout), options);
   }
   const { openPipeSource } = await import("../connectors/files/pipe_source.ts");
   return openPipeSource("-", options);

@@ -9,6 +9,10 @@ export interface Receipt {
   readonly source: string;
   /** The header line, for a CSV record. */
   readonly header?: string;
+  /** How far it was behind the watermark, if it was. */
+  readonly late_by_ms?: number;
+  /** Set if it was within the delay of its own partition, which the watermark had passed over. */
+  readonly partition_was?: "idle";
   readonly raw?: string;
   readonly raw_base64?: string;
   readonly [position: string]: string | number | undefined;

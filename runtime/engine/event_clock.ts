@@ -1,5 +1,9 @@
-/** An event this close behind the wall clock shows that its stream is live. */
-const LIVE_LAG_MS = 120_000;
+import { type Activity, activityAt, mergeActivity, NO_ACTIVITY, SLOT_MS } from "./activity.ts";
+
+/** An event that is at most this old when it is read shows that its stream is live. */
+const LIVE_LAG_MS = 3_600_000;
+/** A jump to within this of the wall clock needs no witness. */
+const NEAR_WALL_MS = 120_000;
 /** A step of up to the job's delay, or this if it is more, is no jump. */
 const STEP_MS_MIN = 1000;
 /** A longer jump must also be borne out by the records at hand. */
@@ -19,30 +23,58 @@ export interface Lookahead {
   doubts(fromMs: number, jumpMs: number, witnesses: number): boolean;
 }
 
+/** Records in a row whose times were ahead of the wall clock when they were read. */
+export interface AheadRun {
+  lowestMs: number;
+  highestMs: number;
+  /** How far ahead the latest of them was. */
+  byMs: number;
+  /** When the first and the latest were read. */
+  readonly firstReadMs: number;
+  lastReadMs: number;
+}
+
 /** An {@linkcode EventClock} in a checkpoint. */
 export interface SavedClock {
   readonly trustedMs: number | null;
   readonly lagMs: number | null;
   readonly steadyRecords: number;
   readonly jumps: readonly number[];
+  readonly jumpReadMs?: number;
+  readonly aheadRun?: Readonly<AheadRun>;
+  readonly activity?: Activity;
 }
 
 /**
  * How far event time has come in one partition of a stream.
  *
  * It follows the highest event time, except that a jump counts only once enough records in a row
- * have made it too, and those at hand do not come back from it. So a wrong clock cannot make the records around it late, and a sparse stream,
- * which is all jumps, trails by two records.
+ * have made it too, and those at hand do not come back from it. So a wrong clock cannot make the
+ * records around it late, and a sparse stream, which is all jumps, trails by two records. A time
+ * ahead of the wall clock counts only once the wall clock gets there with no other record between.
  */
 export class EventClock {
   /** The highest event time that is believed. */
   trustedMs = -Infinity;
   /** How far `trustedMs` was behind the wall clock when it was read, or null if not live. */
   lagMs: number | null = null;
+  /** When a record last brought event time: one that was new, or the present. */
+  movedWallMs = -Infinity;
+  /** The records since then whose times the partition had already reached, and when the last came. */
+  oldRecords = 0;
+  oldWallMs = -Infinity;
+  /** Unset once a record has brought event time. */
+  aheadRun: AheadRun | undefined;
+  /** Of the records that are believed. */
+  activity = NO_ACTIVITY;
   readonly #stepMs: number;
   #steadyRecords = 0;
   /** The times of the unconfirmed jumps, in the order they came. */
   #jumps: number[] = [];
+  /** When the last of them was read. */
+  #jumpReadMs: number | undefined;
+  /** The start of the slot that was last noted in `activity`. */
+  #slotMs = -Infinity;
 
   constructor(delayMs: number, saved?: SavedClock) {
     this.#stepMs = Math.max(delayMs, STEP_MS_MIN);
@@ -51,6 +83,9 @@ export class EventClock {
     this.lagMs = saved.lagMs;
     this.#steadyRecords = saved.steadyRecords;
     this.#jumps = [...saved.jumps];
+    this.#jumpReadMs = saved.jumpReadMs;
+    this.aheadRun = saved.aheadRun && { ...saved.aheadRun };
+    this.activity = saved.activity ?? NO_ACTIVITY;
   }
 
   /** `-Infinity` if no jump waits to be confirmed. */
@@ -58,54 +93,118 @@ export class EventClock {
     return this.#jumps.at(-1) ?? -Infinity;
   }
 
+  /** Whether its records are mostly jumps. */
+  get isSparse(): boolean {
+    return this.#steadyRecords < STEADY_RECORDS_PER_WITNESS;
+  }
+
   observe(timeMs: number, wallMs: number, ahead: Lookahead): void {
-    const aheadMs = timeMs - this.trustedMs;
-    if (aheadMs > this.#stepMs) return this.#observeJump(timeMs, wallMs, ahead);
-    // A clock that is far behind is no witness either way.
-    if (aheadMs < -this.#stepMs) return;
-    this.#steadyRecords++;
-    if (aheadMs > 0) this.#trust(timeMs, wallMs);
-    if (this.#jumps.length === 0) return;
-    if (aheadMs > 0) this.#jumps = [];
-    else this.#jumps.shift();
+    if (timeMs > wallMs + this.#stepMs) return this.#observeAhead(timeMs, wallMs);
+    const isNew = timeMs > this.trustedMs &&
+      (this.#jumps.length === 0 || timeMs !== this.lastJumpMs);
+    if (isNew || timeMs >= wallMs - this.#stepMs) {
+      this.movedWallMs = wallMs;
+      this.oldRecords = 0;
+      this.aheadRun = undefined;
+    } else {
+      this.oldRecords++;
+      this.oldWallMs = wallMs;
+    }
+    this.#follow(timeMs, wallMs, ahead);
   }
 
   /** Judges the open jumps of a partition that has run dry, where no more witnesses may come. */
   settle(wallMs: number, dry: "between batches" | "paused" | "idle"): void {
     if (this.#jumps.length === 0) return;
-    const jumps = this.#jumps, patient = dry !== "between batches";
+    const jumps = this.#jumps, isIdle = dry === "idle", readMs = this.#jumpReadMs ?? wallMs;
+    // A steady live stream needs no guess: at the wall clock's pace it gets to the jump anyway.
+    const mayBeLast = isIdle && (this.lagMs === null || this.isSparse);
     jumps.forEach((timeMs, index) => {
       if (timeMs <= this.trustedMs || timeMs > wallMs + this.#stepMs) return;
-      const isLive = timeMs >= wallMs - LIVE_LAG_MS;
-      const isShort = timeMs - this.trustedMs <= (dry === "idle" ? IDLE_JUMP_MS : PAUSED_JUMP_MS);
-      const witnesses = jumps.slice(index + 1, index + (dry === "idle" ? 2 : WITNESSES_MIN));
-      const hasWitness = witnesses.length === (dry === "idle" ? 1 : WITNESSES_MIN - 1) &&
+      const isLive = readMs - timeMs <= (mayBeLast ? LIVE_LAG_MS : NEAR_WALL_MS);
+      const isShort = timeMs - this.trustedMs <= (isIdle ? IDLE_JUMP_MS : PAUSED_JUMP_MS);
+      const witnesses = jumps.slice(index + 1, index + (isIdle ? 2 : WITNESSES_MIN));
+      const hasWitness = witnesses.length === (isIdle ? 1 : WITNESSES_MIN - 1) &&
         witnesses.every((laterMs) => laterMs >= timeMs - this.#stepMs);
-      if (isLive || (patient && (isShort || hasWitness))) this.#trust(timeMs, wallMs);
+      if (isLive || (dry !== "between batches" && (isShort || hasWitness))) {
+        this.#trust(timeMs, readMs);
+      }
     });
     this.#jumps = jumps.filter((timeMs) => timeMs > this.trustedMs);
   }
 
-  save(): SavedClock {
-    const trustedMs = this.trustedMs === -Infinity ? null : this.trustedMs;
-    const steadyRecords = this.#steadyRecords;
-    return { trustedMs, lagMs: this.lagMs, steadyRecords, jumps: [...this.#jumps] };
+  /** Follows the wall clock through the times that were ahead of it, once it has reached them. */
+  followAheadRun(caughtUpMs: number): void {
+    const run = this.aheadRun;
+    if (!run || caughtUpMs < run.lowestMs) return;
+    const timeMs = Math.min(run.highestMs, caughtUpMs);
+    if (timeMs === run.highestMs) this.aheadRun = undefined;
+    if (timeMs <= this.trustedMs) return;
+    this.#trust(timeMs, timeMs);
+    this.#jumps = [];
+    this.movedWallMs = caughtUpMs;
   }
 
-  #trust(timeMs: number, wallMs: number): void {
+  save(): SavedClock {
+    const { lagMs, aheadRun, activity } = this;
+    return {
+      trustedMs: this.trustedMs === -Infinity ? null : this.trustedMs,
+      lagMs,
+      steadyRecords: this.#steadyRecords,
+      jumps: [...this.#jumps],
+      ...this.#jumps.length > 0 && { jumpReadMs: this.#jumpReadMs },
+      ...aheadRun && { aheadRun: { ...aheadRun } },
+      ...activity.slots !== 0 && { activity },
+    };
+  }
+
+  #follow(timeMs: number, wallMs: number, ahead: Lookahead): void {
+    const aheadMs = timeMs - this.trustedMs;
+    if (aheadMs > this.#stepMs) return this.#observeJump(timeMs, wallMs, ahead);
+    if (aheadMs > 0) this.#trust(timeMs, wallMs);
+    else this.#noteActivity(timeMs);
+    // A clock that is far behind is no witness either way.
+    if (aheadMs < -this.#stepMs) return;
+    this.#steadyRecords++;
+    if (this.#jumps.length === 0) return;
+    if (aheadMs > 0) this.#jumps = [];
+    else this.#jumps.shift();
+  }
+
+  #trust(timeMs: number, readMs: number): void {
     this.trustedMs = timeMs;
-    this.lagMs = Math.abs(wallMs - timeMs) <= LIVE_LAG_MS ? Math.max(wallMs - timeMs, 0) : null;
+    this.lagMs = readMs - timeMs <= LIVE_LAG_MS ? Math.max(readMs - timeMs, 0) : null;
+    this.#noteActivity(timeMs);
+  }
+
+  #noteActivity(timeMs: number): void {
+    if (timeMs >= this.#slotMs && timeMs < this.#slotMs + SLOT_MS) return;
+    const activity = activityAt(timeMs);
+    this.#slotMs = activity.lastSlot * SLOT_MS;
+    this.activity = mergeActivity(this.activity, activity);
+  }
+
+  #observeAhead(timeMs: number, wallMs: number): void {
+    const run = this.aheadRun ??= {
+      lowestMs: timeMs,
+      highestMs: timeMs,
+      byMs: 0,
+      firstReadMs: wallMs,
+      lastReadMs: wallMs,
+    };
+    run.lowestMs = Math.min(run.lowestMs, timeMs);
+    run.highestMs = Math.max(run.highestMs, timeMs);
+    run.byMs = timeMs - wallMs;
+    run.lastReadMs = wallMs;
   }
 
   #observeJump(timeMs: number, wallMs: number, ahead: Lookahead): void {
     const jumps = this.#jumps;
     jumps.push(timeMs);
+    this.#jumpReadMs = wallMs;
     const witnesses = Math.max(WITNESSES_MIN, this.#steadyRecords / STEADY_RECORDS_PER_WITNESS);
     if (jumps.length < Math.min(witnesses, WITNESSES_MAX)) return;
     const lowestMs = Math.min(...jumps);
-    // One producer's records come in runs, so passing the wall clock takes the most witnesses.
-    const passesWall = lowestMs > wallMs + this.#stepMs && this.trustedMs <= wallMs + this.#stepMs;
-    if (passesWall && jumps.length < WITNESSES_MAX) return;
     const isLong = lowestMs - this.trustedMs > Math.max(SHORT_JUMP_MS, this.#stepMs);
     if (isLong && ahead.doubts(this.trustedMs, lowestMs - this.#stepMs, jumps.length)) {
       if (jumps.length > WITNESSES_MAX) jumps.shift();
@@ -117,7 +216,7 @@ export class EventClock {
     this.#jumps = [];
     // The jumps before the lowest were followed by an earlier time, so they are no witnesses.
     for (const jumpMs of jumps.slice(jumps.indexOf(lowestMs) + 1)) {
-      this.observe(jumpMs, wallMs, ahead);
+      this.#follow(jumpMs, wallMs, ahead);
     }
   }
 }

@@ -1,6 +1,7 @@
 import { collectTickets } from "../codec/id_tickets.ts";
 import { RunError } from "../model/errors.ts";
 import type { Plan } from "../model/plan.ts";
+import { readRepeatedTime } from "../model/repeated_time.ts";
 import {
   BadRecord,
   badRecordMessage,
@@ -15,27 +16,41 @@ import { receiptOf } from "./dead_letter.ts";
 import { nullableFields, stillLacking } from "./lacking_fields.ts";
 import { Lane, type SavedLane, type TimeRules } from "./lane.ts";
 import type { Ledger } from "./ledger.ts";
-import { ENDED, mergeProgress, type Progress, WatermarkRule } from "./progress.ts";
+import { OutageRule } from "./outage.ts";
+import { ENDED, hasOpenStream, mergeProgress, type Progress, WatermarkRule } from "./progress.ts";
+import { settleRepeatedTime } from "./repeated_hour.ts";
 
 /** The lanes in a checkpoint, by source and then by partition. */
 export type SavedLanes = Readonly<Record<string, Readonly<Record<string, SavedLane>>>>;
 
-export interface IntakeOptions {
+/** Is told of the mishaps that change how event time moves. */
+export interface MishapObserver {
+  /** A busy source has fallen silent. Every worker finds that. */
+  sourceDown(source: number, silentMs: number): void;
+  /** The watermark has passed a partition that sends only old times. Called once for each. */
+  partitionStuck(lane: Lane): void;
+}
+
+export interface IntakeOptions extends Omit<TimeRules, "delayMs"> {
   readonly plan: Plan;
   /** By the number of the source. Partitions may be appended at any time. */
   readonly partitions: readonly (readonly Partition[])[];
   readonly saved: SavedLanes;
-  readonly idleAfterMs: number;
+  readonly mishaps?: MishapObserver;
   readonly failOnBadRecord: boolean;
   /** By the number of the source: the fields that its reader has already named as absent. */
   readonly toldAbsent?: readonly ReadonlySet<string>[];
 }
 
 const FUTURE_MS = 86_400_000;
+/** A watermark that the wall clock holds moves in such steps, since workers tell each other of each. */
+const WALL_GRAIN_MS = 50;
 
 /** Reads the partitions in step, feeds their records to the dataflow and moves its watermark. */
 export class Intake {
   readonly lanes: Lane[] = [];
+  /** By the number of the source. */
+  readonly outages: readonly OutageRule[];
   /** What the partitions of other workers last said, and these at the last step. */
   progressElsewhere: Progress = ENDED;
   progressHere: Progress = { ...ENDED, activeMs: -Infinity };
@@ -49,10 +64,13 @@ export class Intake {
   /** The lanes that have not ended, lowest watermark first. */
   #open: Lane[] = [];
   #endedProgress = ENDED;
+  readonly #toldStuck = new Set<Lane>();
 
   constructor(options: IntakeOptions, dataflow: Dataflow, ledger: Ledger) {
     this.#options = options;
-    this.#rules = { delayMs: options.plan.delayMs, idleAfterMs: options.idleAfterMs };
+    const { plan: { delayMs, sources }, idleAfterMs, outageWaitMs } = options;
+    this.#rules = { delayMs, idleAfterMs, outageWaitMs };
+    this.outages = sources.map(() => new OutageRule(this.#rules));
     this.#dataflow = dataflow;
     this.#ledger = ledger;
     this.#laneCounts = options.partitions.map(() => 0);
@@ -94,7 +112,7 @@ export class Intake {
   #feedLowest(wallMs: number): boolean {
     this.#open.sort((a, b) => a.watermarkMs === b.watermarkMs ? 0 : a.watermarkMs - b.watermarkMs);
     const recordsAhead = this.#open.reduce((sum, lane) => sum + lane.recordsAhead, 0);
-    let holderMs = this.progressElsewhere.activeMs;
+    let holderMs = Math.min(this.progressElsewhere.activeMs, this.#outageHoldMs);
     for (const lane of this.#open) {
       const { partition, watermarkMs } = lane;
       if (watermarkMs > holderMs && recordsAhead >= lane.recordsAheadMax) continue;
@@ -103,6 +121,7 @@ export class Intake {
       if (batch) {
         this.#feed(lane, batch, floorMs, wallMs);
         lane.noteBatch(batch.records.length);
+        this.#tellIfStuck(lane);
         return true;
       }
       if (!partition.ended && !lane.isIdle) holderMs = Math.min(holderMs, watermarkMs);
@@ -138,7 +157,11 @@ export class Intake {
         ledger.setAside("bad", record.error, receiptOf(name, origin));
         continue;
       }
-      const timeMs = record[timeField] as number;
+      let timeMs = record[timeField] as number;
+      if (timeMs !== Math.floor(timeMs)) {
+        const place = { clock, watermarkMs: dataflow.watermark, wallMs, delayMs };
+        record[timeField] = timeMs = settleRepeatedTime(readRepeatedTime(timeMs), place);
+      }
       if (floorMs === undefined && timeMs > wallMs + FUTURE_MS) {
         const error = `${timeField} is more than a day ahead of the wall clock`;
         ledger.setAside("future", error, receiptOf(name, batch.origin(index)));
@@ -148,11 +171,15 @@ export class Intake {
       // Whether it is late must not depend on where the batch began, so time catches up first.
       if (timeMs < ownMs || timeMs < dataflow.watermark) {
         const others = this.#progress(wallMs, lane);
-        this.#advance(mergeProgress(others, { ...ENDED, activeMs: ownMs }), wallMs);
+        this.#advance(mergeProgress(others, lane.progressInBatch(floorMs)), wallMs);
       }
       dataflow.push(source, record);
       if (timeMs < dataflow.watermark) {
-        dataflow.deliverAsStraggler(receiptOf(name, batch.origin(index)));
+        dataflow.deliverAsStraggler({
+          ...receiptOf(name, batch.origin(index)),
+          late_by_ms: Math.ceil(dataflow.watermark - timeMs),
+          ...timeMs >= ownMs && { partition_was: "idle" },
+        });
       }
       ahead.index = index;
       if (floorMs === undefined) clock.observe(timeMs, wallMs, ahead);
@@ -178,10 +205,29 @@ export class Intake {
     }
   }
 
-  #advance(progress: Progress, wallMs: number): void {
-    this.#dataflow.advance(
-      this.#watermarkRule.watermarkFor(mergeProgress(progress, this.progressElsewhere), wallMs),
-    );
+  get #outageHoldMs(): number {
+    return this.outages.reduce((lowest, { holdMs }) => Math.min(lowest, holdMs), Infinity);
+  }
+
+  #advance(here: Progress, wallMs: number): void {
+    const progress = mergeProgress(here, this.progressElsewhere);
+    progress.sources.forEach((ofSource, source) => {
+      if (!this.outages[source].update(ofSource, wallMs)) return;
+      this.#options.mishaps?.sourceDown(source, ofSource.silentMs);
+    });
+    const activeMs = Math.min(progress.activeMs, this.#outageHoldMs);
+    const watermarkMs = this.#watermarkRule.watermarkFor({ ...progress, activeMs }, wallMs);
+    const limitMs = hasOpenStream(progress)
+      ? wallMs - wallMs % WALL_GRAIN_MS - this.#rules.delayMs
+      : Infinity;
+    this.#dataflow.advance(Math.min(watermarkMs, limitMs));
     for (const lane of this.#open) lane.notePassed(this.#dataflow.watermark);
+  }
+
+  #tellIfStuck(lane: Lane): void {
+    const isPassed = lane.clock.trustedMs < this.#dataflow.watermark;
+    if (!isPassed || !lane.isStuck || this.#toldStuck.has(lane)) return;
+    this.#toldStuck.add(lane);
+    this.#options.mishaps?.partitionStuck(lane);
   }
 }

@@ -1,7 +1,7 @@
 import type { Json } from "../model/json.ts";
-import type { Partition } from "../model/source.ts";
+import type { Partition, WallSpan } from "../model/source.ts";
 import { EventClock, type SavedClock } from "./event_clock.ts";
-import { ENDED, type Progress } from "./progress.ts";
+import { ENDED, NO_STREAM, type Progress } from "./progress.ts";
 
 /** A {@linkcode Lane} in a checkpoint. */
 export interface SavedLane {
@@ -16,6 +16,8 @@ export interface TimeRules {
   readonly delayMs: number;
   /** `Infinity` for never. */
   readonly idleAfterMs: number;
+  /** How long to wait for a busy source that has fallen silent. Unset, it is idle like any other. */
+  readonly outageWaitMs?: number;
 }
 
 /** A partition that has been dry this long is not just between two batches. */
@@ -26,6 +28,9 @@ const RECORDS_AHEAD_MAX = 200_000;
 const BACKLOG_RECORDS_AHEAD_MAX = 30_000;
 /** Batches whose watermarks are this close share an entry, which bounds the entries. */
 const AHEAD_GRAIN_RECORDS = 256;
+
+/** Fewer records with old times are stragglers, and no sign of a clock that has stopped. */
+const STUCK_RECORDS_MIN = 3;
 
 /** One partition as the engine reads it: its watermark, and how far it has run ahead. */
 export class Lane {
@@ -58,26 +63,44 @@ export class Lane {
     return isBacklog ? BACKLOG_RECORDS_AHEAD_MAX : RECORDS_AHEAD_MAX;
   }
 
+  /** The span in which it surely brought no event time. Unset while it has records to take. */
+  get silence(): WallSpan | undefined {
+    const { caughtUp } = this.partition, { movedWallMs } = this.clock;
+    if (!caughtUp || caughtUp.untilMs < movedWallMs) return undefined;
+    return { sinceMs: Math.max(caughtUp.sinceMs, movedWallMs), untilMs: caughtUp.untilMs };
+  }
+
   get isIdle(): boolean {
-    const { quiet } = this.partition;
-    return quiet !== undefined && quiet.untilMs - quiet.sinceMs >= this.#rules.idleAfterMs;
+    const { silence } = this;
+    return silence !== undefined && silence.untilMs - silence.sinceMs >= this.#rules.idleAfterMs;
+  }
+
+  /** Whether it is idle though records keep coming, all with times that it has already reached. */
+  get isStuck(): boolean {
+    const { oldRecords, oldWallMs } = this.clock, { idleAfterMs } = this.#rules;
+    if (oldRecords < STUCK_RECORDS_MIN || !this.isIdle) return false;
+    return oldWallMs - this.silence!.sinceMs >= idleAfterMs && this.#hasRecentOldRecord;
   }
 
   /** Only between batches. */
   progress(wallMs: number): Progress {
-    const { partition: { ended, floorMs, quiet }, clock } = this;
+    const { partition: { ended, floorMs, caughtUp }, clock } = this;
     if (floorMs !== undefined) return ended ? ENDED : { ...ENDED, activeMs: floorMs };
-    if (quiet) {
-      const hasPaused = quiet.untilMs - quiet.sinceMs >= PATIENCE_MS;
-      clock.settle(wallMs, this.isIdle ? "idle" : hasPaused ? "paused" : "between batches");
+    if (caughtUp) clock.followAheadRun(caughtUp.untilMs);
+    const { silence, isIdle } = this;
+    if (silence) {
+      const hasPaused = silence.untilMs - silence.sinceMs >= PATIENCE_MS;
+      clock.settle(wallMs, isIdle ? "idle" : hasPaused ? "paused" : "between batches");
     }
-    const isIdle = !ended && quiet !== undefined && this.isIdle;
-    return {
-      activeMs: ended || isIdle ? Infinity : this.watermarkMs,
-      idleUntilMs: isIdle ? quiet.untilMs : Infinity,
-      highestMs: this.watermarkMs,
-      liveLagMs: clock.lagMs === null ? null : clock.lagMs + this.#rules.delayMs,
-    };
+    return this.#streamProgress(!ended && !isIdle, !ended && isIdle ? silence : undefined);
+  }
+
+  /**
+   * Within a batch, of whose end the partition already tells.
+   * @param floorMs The partition's floor before the batch, if it has one.
+   */
+  progressInBatch(floorMs: number | undefined): Progress {
+    return floorMs === undefined ? this.#streamProgress(true) : { ...ENDED, activeMs: floorMs };
   }
 
   noteBatch(records: number): void {
@@ -100,5 +123,27 @@ export class Lane {
   save(): SavedLane {
     const { partition, clock, lacks } = this;
     return { cursor: partition.cursor(), clock: clock.save(), ...lacks.length > 0 && { lacks } };
+  }
+
+  /** Only while it is idle. */
+  get #hasRecentOldRecord(): boolean {
+    const { oldRecords, oldWallMs } = this.clock;
+    return oldRecords > 0 && this.silence!.untilMs - oldWallMs < this.#rules.idleAfterMs;
+  }
+
+  #streamProgress(hasActive: boolean, idle?: WallSpan): Progress {
+    const { watermarkMs, clock: { lagMs, activity } } = this;
+    const silentMs = idle ? idle.untilMs - idle.sinceMs : Infinity;
+    const sources = Array(this.source + 1).fill(NO_STREAM);
+    sources[this.source] = { hasActive, silentMs, highestMs: watermarkMs, activity };
+    // Times that are cut to the minute or the day repeat too, and the wall clock must not pass them.
+    const isLive = lagMs !== null && !(idle && this.#hasRecentOldRecord);
+    return {
+      activeMs: hasActive ? watermarkMs : Infinity,
+      idleUntilMs: idle?.untilMs ?? Infinity,
+      highestMs: watermarkMs,
+      liveLagMs: isLive ? lagMs + this.#rules.delayMs : null,
+      sources,
+    };
   }
 }

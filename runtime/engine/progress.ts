@@ -1,4 +1,16 @@
 import { reached } from "../model/rare_branches.ts";
+import { type Activity, mergeActivity, NO_ACTIVITY } from "./activity.ts";
+
+/** What a set of partitions says about one source. Only those of streams have a say. */
+export interface SourceProgress {
+  /** Whether any holds results back. */
+  readonly hasActive: boolean;
+  /** For how long all idle ones have brought no event time; `Infinity` if none is idle. */
+  readonly silentMs: number;
+  /** The highest watermark. */
+  readonly highestMs: number;
+  readonly activity: Activity;
+}
 
 /**
  * What a set of partitions says about event time. Summaries of several sets merge into the summary
@@ -13,7 +25,16 @@ export interface Progress {
   readonly highestMs: number;
   /** How far that watermark is behind the wall clock, if its partition is live. */
   readonly liveLagMs: number | null;
+  /** By the number of the source. Those past its end have no stream partition in the set. */
+  readonly sources: readonly SourceProgress[];
 }
+
+export const NO_STREAM: SourceProgress = {
+  hasActive: false,
+  silentMs: Infinity,
+  highestMs: -Infinity,
+  activity: NO_ACTIVITY,
+};
 
 /** The progress of no partitions, or of ones that have ended. */
 export const ENDED: Progress = {
@@ -21,26 +42,57 @@ export const ENDED: Progress = {
   idleUntilMs: Infinity,
   highestMs: -Infinity,
   liveLagMs: null,
+  sources: [],
 };
 
 export function mergeProgress(a: Progress, b: Progress): Progress {
-  const leader = b.highestMs > a.highestMs ? b : a;
+  // Of two that are level the slower leads, so that all workers agree.
+  const isSlower = b.highestMs === a.highestMs &&
+    (b.liveLagMs ?? Infinity) > (a.liveLagMs ?? Infinity);
+  const leader = b.highestMs > a.highestMs || isSlower ? b : a;
+  const [more, fewer] = a.sources.length < b.sources.length ? [b, a] : [a, b];
   return {
     activeMs: Math.min(a.activeMs, b.activeMs),
     idleUntilMs: Math.min(a.idleUntilMs, b.idleUntilMs),
     highestMs: leader.highestMs,
     liveLagMs: leader.liveLagMs,
+    sources: more.sources.map((source, at) => mergeSource(source, fewer.sources[at] ?? NO_STREAM)),
   };
+}
+
+function mergeSource(a: SourceProgress, b: SourceProgress): SourceProgress {
+  if (b === NO_STREAM) return a;
+  return {
+    hasActive: a.hasActive || b.hasActive,
+    silentMs: Math.min(a.silentMs, b.silentMs),
+    highestMs: Math.max(a.highestMs, b.highestMs),
+    activity: mergeActivity(a.activity, b.activity),
+  };
+}
+
+export function hasOpenStream({ sources }: Progress): boolean {
+  return sources.some(({ hasActive, silentMs }) => hasActive || silentMs !== Infinity);
 }
 
 /** Progress as it goes to other workers. None of the numbers is NaN. */
 export function progressNumbers(progress: Progress): number[] {
-  return [progress.activeMs, progress.idleUntilMs, progress.highestMs, progress.liveLagMs ?? -1];
+  const { activeMs, idleUntilMs, highestMs, liveLagMs, sources } = progress;
+  const numbers = [activeMs, idleUntilMs, highestMs, liveLagMs ?? -1, sources.length];
+  for (const { hasActive, silentMs, highestMs, activity } of sources) {
+    numbers.push(Number(hasActive), silentMs, highestMs, activity.lastSlot, activity.slots);
+  }
+  return numbers;
 }
 
 export function readProgress(next: () => number): Progress {
   const activeMs = next(), idleUntilMs = next(), highestMs = next(), lagMs = next();
-  return { activeMs, idleUntilMs, highestMs, liveLagMs: lagMs < 0 ? null : lagMs };
+  const sources = Array.from({ length: next() }, () => ({
+    hasActive: next() === 1,
+    silentMs: next(),
+    highestMs: next(),
+    activity: { lastSlot: next(), slots: next() },
+  }));
+  return { activeMs, idleUntilMs, highestMs, liveLagMs: lagMs < 0 ? null : lagMs, sources };
 }
 
 /** Lets a live stream move on between two confirmations of idleness. */
@@ -53,7 +105,8 @@ const PROPOSALS_MAX = 200;
  *
  * An idle partition is passed over, but news of its waking takes a moment, in which a backlog on
  * another could carry the watermark far. So a move is only proposed, and is made once the idle
- * partitions are confirmed to have been empty after it.
+ * partitions are confirmed to have been empty after it. A proposal outlasts the moments in which
+ * a partition has records at hand, or one with a steady flow of skipped records would undo each.
  */
 export class WatermarkRule {
   #confirmedMs = -Infinity;
@@ -62,14 +115,14 @@ export class WatermarkRule {
   watermarkFor(progress: Progress, wallMs: number): number {
     const { activeMs, idleUntilMs, highestMs, liveLagMs } = progress;
     if (idleUntilMs === Infinity) {
-      if (this.#proposals.length > 0) this.#proposals = [];
-      return this.#confirmedMs = activeMs;
+      this.#confirmedMs = Math.max(this.#confirmedMs, activeMs);
+      return activeMs;
     }
     const allIdle = activeMs === Infinity;
     const proposedMs = allIdle ? highestMs : activeMs;
     this.#propose(proposedMs, wallMs);
     while (this.#proposals.length > 0 && this.#proposals[0].wallMs <= idleUntilMs) {
-      this.#confirmedMs = this.#proposals.shift()!.watermarkMs;
+      this.#confirmedMs = Math.max(this.#confirmedMs, this.#proposals.shift()!.watermarkMs);
     }
     const watermarkMs = Math.min(proposedMs, this.#confirmedMs + UNCONFIRMED_MS_MAX);
     const followsWall = allIdle && liveLagMs !== null && watermarkMs === proposedMs;
@@ -79,7 +132,7 @@ export class WatermarkRule {
 
   #propose(watermarkMs: number, nowMs: number): void {
     const last = this.#proposals.at(-1);
-    if (watermarkMs === (last?.watermarkMs ?? this.#confirmedMs)) return;
+    if (watermarkMs <= Math.max(last?.watermarkMs ?? -Infinity, this.#confirmedMs)) return;
     const wallMs = Math.ceil(nowMs / PROPOSAL_GRAIN_MS) * PROPOSAL_GRAIN_MS;
     if (last?.wallMs === wallMs || this.#proposals.length === PROPOSALS_MAX) this.#proposals.pop();
     this.#proposals.push({ wallMs, watermarkMs });

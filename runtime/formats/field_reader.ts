@@ -1,4 +1,5 @@
 import { Decimal, FIELD_DECIMAL_LIMIT, FIELD_DECIMALS } from "../model/decimal.ts";
+import { markRepeatedTime, type RepeatedTime } from "../model/repeated_time.ts";
 import type { Field, ScalarKind } from "../model/schema.ts";
 import { BadRecord, type RecordLayout } from "../model/source.ts";
 import { DAY_MS, epochDays } from "./calendar.ts";
@@ -289,13 +290,17 @@ export class FieldReader {
     );
   };
 
-  readonly #onRepeatedHour = (): void => {
+  readonly #onRepeatedHour = (time: RepeatedTime): number => {
+    const isSettled = this.name === this.#layout.settledTimeField;
     this.#tellOnce(
       "repeated hour",
       () =>
         `some times occur twice in ${this.#layout.timezone}, as the clocks go back. ` +
-        "They are read as the earlier of the two.",
+        (isSettled
+          ? "Their place in the stream settles which is meant."
+          : "They are read as the earlier of the two."),
     );
+    return isSettled ? markRepeatedTime(time) : time.earlierMs;
   };
 
   #tellOnce(about: string, message: () => string): void {

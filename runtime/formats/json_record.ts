@@ -15,6 +15,11 @@ export function createJsonDecoder(layout: RecordLayout): RecordDecoder {
   return (bytes, start, end) => decode(bytes, start, end, NO_CONVENTIONS);
 }
 
+/** The same for a stream that the engine reads, which settles the times of a repeated hour. */
+export function createStreamDecoder(layout: RecordLayout): RecordDecoder {
+  return createJsonDecoder({ ...layout, settledTimeField: layout.timeField });
+}
+
 /** Scans each record in place, and leaves any that the scanner declines to its plain twin. */
 export function createJsonRowDecoder(shape: RowShape): RowDecoder {
   const looseKeys = new Map<string, string>();

@@ -1,4 +1,5 @@
 import { UsageError } from "../model/errors.ts";
+import type { RepeatedTime } from "../model/repeated_time.ts";
 import { DAY_MS, MINUTE_MS } from "./calendar.ts";
 
 /** Turns a clock reading, counted as if it were UTC, into an instant. NaN if the clock skips it. */
@@ -8,10 +9,9 @@ const CACHED_SPANS_MAX = 20_000;
 
 /**
  * The clock of a zone. Temporal takes microseconds a call, so offsets are kept by day, and by
- * minute near a change of the clocks. A reading that occurs twice is the earlier one, and calls
- * `onRepeated`.
+ * minute near a change of the clocks. `onRepeated` gives the instant of a reading that occurs twice.
  */
-export function localClock(zone: string, onRepeated: () => void): LocalClock {
+export function localClock(zone: string, onRepeated: (time: RepeatedTime) => number): LocalClock {
   if (zone === "UTC") return (localMs) => localMs;
   try {
     new Temporal.ZonedDateTime(0n, zone);
@@ -25,23 +25,25 @@ export function localClock(zone: string, onRepeated: () => void): LocalClock {
     const changeMs = before.getTimeZoneTransition("next")?.epochMilliseconds ?? Infinity;
     return changeMs > (day + 2) * DAY_MS ? before.offsetNanoseconds / 1e6 : NaN;
   });
-  const minuteOffsetMs = cached((minute) => {
+  const minuteOffsets = cached((minute) => {
     const reading = Temporal.Instant.fromEpochMilliseconds(minute * MINUTE_MS)
       .toZonedDateTimeISO("UTC").toPlainDateTime();
     const earlier = reading.toZonedDateTime(zone, { disambiguation: "earlier" });
-    if (!earlier.toPlainDateTime().equals(reading)) return NaN;
-    if (!earlier.equals(reading.toZonedDateTime(zone, { disambiguation: "later" }))) onRepeated();
-    return earlier.offsetNanoseconds / 1e6;
+    if (!earlier.toPlainDateTime().equals(reading)) return [NaN, NaN];
+    const later = reading.toZonedDateTime(zone, { disambiguation: "later" });
+    return [earlier.offsetNanoseconds / 1e6, later.offsetNanoseconds / 1e6];
   });
   return (localMs) => {
     const offsetMs = steadyOffsetMs(Math.floor(localMs / DAY_MS));
-    return localMs -
-      (Number.isNaN(offsetMs) ? minuteOffsetMs(Math.floor(localMs / MINUTE_MS)) : offsetMs);
+    if (!Number.isNaN(offsetMs)) return localMs - offsetMs;
+    const [firstMs, secondMs] = minuteOffsets(Math.floor(localMs / MINUTE_MS));
+    const earlierMs = localMs - firstMs, laterMs = localMs - secondMs;
+    return laterMs > earlierMs ? onRepeated({ earlierMs, laterMs }) : earlierMs;
   };
 }
 
-function cached(compute: (span: number) => number): (span: number) => number {
-  const known = new Map<number, number>();
+function cached<Value>(compute: (span: number) => Value): (span: number) => Value {
+  const known = new Map<number, Value>();
   return (span) => {
     let value = known.get(span);
     if (value === undefined) {

@@ -34,6 +34,8 @@ export interface RecordLayout {
   readonly toldAbsent?: Set<string>;
   /** Lets a decoder give a ticket from `issueTicket` in place of the text of an id. */
   readonly idTickets?: boolean;
+  /** The time field whose local times in a repeated hour are marked, for the engine to settle. */
+  readonly settledTimeField?: string;
   /** Tells the user something once, on standard error. */
   readonly notify: (message: string) => void;
 }
@@ -77,10 +79,9 @@ export interface SourceBatch {
   origin(index: number): Origin;
 }
 
-/** A wall-clock span, in epoch milliseconds, in which a partition surely had nothing to read. */
-export interface QuietSpan {
+/** A span of the wall clock, in epoch milliseconds. */
+export interface WallSpan {
   readonly sinceMs: number;
-  /** The latest confirmation. */
   readonly untilMs: number;
 }
 
@@ -97,8 +98,11 @@ export interface Partition {
   readonly floorMs?: number;
   /** The records that wait to be taken, where the connector knows. */
   readonly lag?: number;
-  /** Unset while there is lag, something fetched but not taken, or no contact with the broker. */
-  readonly quiet?: QuietSpan;
+  /**
+   * From the first to the latest confirmation, in unbroken contact, that all it held has been taken.
+   * Unset while there is lag, something fetched but not taken, or no contact with the broker.
+   */
+  readonly caughtUp?: WallSpan;
   /**
    * Gives the next batch if one is at hand, and throws when the partition has failed. A partition
    * that is not taken from stops fetching, which is how back-pressure reaches the source.

@@ -12,12 +12,25 @@ export type PartitionStatus = {
   /** The records that wait in Kafka. */
   readonly lag: number | null;
   readonly watermark: string | null;
-  /** For how long it is known to have had nothing to read. */
+  /** For how long it is known to have brought no event time. */
   readonly quietMs: number | null;
   /** The time of its last event, if that was a jump which later ones have yet to confirm. */
   readonly unconfirmed?: string | null;
-  /** Whether its last events were near the wall clock. */
+  /** Whether its last events were at most an hour old when they were read. */
   readonly live: boolean;
+  /** How old, if so. */
+  readonly behindMs?: number;
+  /** Set while its latest records are ahead of the wall clock: by how much. */
+  readonly aheadMs?: number;
+  /** Set while it sends only times that it has already reached: the highest. */
+  readonly stuckAt?: string | null;
+  /** Set while results wait for its backlog after an outage of its source. */
+  readonly outage?: {
+    /** Whether the whole source is still silent. */
+    readonly down: boolean;
+    /** When the wait ends, by the wall clock. */
+    readonly until: string | null;
+  };
   readonly state: "reading" | "idle" | "ended";
 };
 

@@ -17,8 +17,10 @@ import {
   type Sequences,
 } from "../state/checkpoint.ts";
 import type { StateStore } from "../state/store.ts";
+import { AheadWarner } from "./ahead_warner.ts";
 import { Digest, type SavedDigest } from "./digest.ts";
 import { LackWarner } from "./lack_warner.ts";
+import { LateWarner } from "./late_warner.ts";
 import { MissWarner } from "./miss_warner.ts";
 import { cursorsOf } from "./resume.ts";
 import type { OffsetMirror, RunSpec } from "./spec.ts";
@@ -53,6 +55,8 @@ export class Committer implements AsyncDisposable {
   readonly #codec: RowCodec;
   readonly #lackWarner: LackWarner;
   readonly #missWarner: MissWarner;
+  readonly #lateWarner: LateWarner;
+  readonly #aheadWarner: AheadWarner;
   readonly #opened = new AsyncDisposableStack();
   readonly #sinks: Sink[] = [];
   #deadLetters: Sink<string> | undefined;
@@ -70,6 +74,8 @@ export class Committer implements AsyncDisposable {
     this.#store = store;
     this.#lackWarner = new LackWarner(spec);
     this.#missWarner = new MissWarner(spec, manifest);
+    this.#lateWarner = new LateWarner(spec);
+    this.#aheadWarner = new AheadWarner(spec.notify, spec.inputs["--timezone"]);
     this.#codec = createRowCodec(spec.plan.result.fields);
   }
 
@@ -141,6 +147,8 @@ export class Committer implements AsyncDisposable {
     if (hasOutbox(manifest)) await this.#publish(output);
     this.#lackWarner.check(manifest);
     this.#missWarner.check(manifest);
+    this.#lateWarner.check(output.deadLetters, this.#spec.clock.elapsed());
+    this.#aheadWarner.check(manifest);
     this.history.push({
       checkpoint: manifest.checkpoint,
       at: formatTime(manifest.wallMs),

@@ -1,6 +1,8 @@
 import { formatTime } from "../formats/time_output.ts";
 import { formatDuration } from "../model/duration.ts";
 import type { PartitionStatus, SinkStatus, WorkerStatus } from "../model/status.ts";
+import { partitionName } from "./partition_status.ts";
+import { roughly } from "./rough_duration.ts";
 
 /** A sink that takes less than this is not what anyone waits for. */
 const SLOW_SINK_MS = 2000;
@@ -13,6 +15,8 @@ export interface Situation {
   readonly delayMs: number;
   readonly idleAfterMs: number;
 }
+
+type Outage = NonNullable<PartitionStatus["outage"]>;
 
 function seconds(durationMs: number): string {
   return `${Math.max(1, Math.round(durationMs / 1000))} s`;
@@ -32,21 +36,20 @@ function nextDueMs({ workers, windowStages }: Situation): number | undefined {
   return times.length > 0 ? Math.min(...times) : undefined;
 }
 
-function nameOf({ source, partition, cursor }: PartitionStatus): string {
-  if (partition === "generator") return `the generated ${source}`;
-  return cursor === null ? `the pipe of ${source}` : `partition ${partition} of ${source}`;
-}
-
 function heldBy(holder: PartitionStatus, needed: string, idleAfterMs: number): string {
-  const { lag, quietMs, watermark, unconfirmed } = holder;
-  const start = `The next result waits for ${nameOf(holder)}`;
+  const { lag, quietMs, watermark, unconfirmed, aheadMs } = holder;
+  const start = `The next result waits for ${partitionName(holder)}`;
   if (lag) {
     return `${start}, which has ${lag} records still to read; it comes out once they reach ${needed}.`;
   }
-  const where = watermark === null
+  const where = aheadMs !== undefined
+    ? `whose latest events are ${roughly(aheadMs)} ahead of the wall clock`
+    : watermark === null
     ? "which has had no event that moves its time"
     : `whose watermark is at ${watermark}`;
-  const release = unconfirmed && Date.parse(unconfirmed) >= Date.parse(needed)
+  const release = aheadMs !== undefined
+    ? `the wall clock reaches them and ${needed}`
+    : unconfirmed && Date.parse(unconfirmed) >= Date.parse(needed)
     ? `more events there confirm the jump to ${unconfirmed}`
     : `events there reach ${needed}`;
   const idle = quietMs === null || idleAfterMs === Infinity
@@ -54,6 +57,34 @@ function heldBy(holder: PartitionStatus, needed: string, idleAfterMs: number): s
     : `, or after ${seconds(idleAfterMs - quietMs)} more of quiet ` +
       `(--idle-after ${formatDuration(idleAfterMs)})`;
   return `${start}, ${where}; it comes out once ${release}${idle}.`;
+}
+
+function heldByOutage(holder: PartitionStatus, { down, until }: Outage): string {
+  return down
+    ? `The next result waits for ${holder.source}, which was busy and seems to be down; it comes ` +
+      `out once the backlog has come, or at about ${until}.`
+    : `The next result waits for the backlog of ${partitionName(holder)}, after an outage; it ` +
+      `comes out once that has come, or at about ${until}.`;
+}
+
+function allIdle(partitions: readonly PartitionStatus[], neededMs: number): string {
+  const [leader] = partitions.toSorted((a, b) => timeOf(b.watermark) - timeOf(a.watermark) || 0);
+  const needed = formatTime(neededMs);
+  if (leader.stuckAt) {
+    return `The time in ${partitionName(leader)} is stuck at ${leader.stuckAt}, and no other ` +
+      `partition is further; the next result comes out with events from ${needed} on.`;
+  }
+  const ahead = partitions.find(({ aheadMs }) => aheadMs !== undefined);
+  if (ahead) {
+    return `The latest events in ${partitionName(ahead)} are ${roughly(ahead.aheadMs!)} ahead of ` +
+      `the wall clock, which time never passes; the next result comes out at about ${needed} at ` +
+      "the earliest. If they have local times, give --timezone.";
+  }
+  return leader.live
+    ? "Every partition is idle, so time follows the wall clock; the next result comes out at about " +
+      `${formatTime(neededMs + (leader.behindMs ?? 0))}.`
+    : "Every partition is idle after historical data, so time stands still; the next result comes out " +
+      `with events from ${needed} on, or with --until-end.`;
 }
 
 /** One sentence: what holds the next result back, and what would release it. */
@@ -76,13 +107,10 @@ export function whyNotOut(situation: Situation): string {
     partitions = workers.flatMap((worker) => worker.partitions);
   const [holder] = partitions.filter(({ state }) => state === "reading")
     .sort((a, b) => timeOf(a.watermark) - timeOf(b.watermark) || 0);
+  if (holder?.outage) return heldByOutage(holder, holder.outage);
   if (holder) return heldBy(holder, needed, idleAfterMs);
   if (partitions.every(({ state }) => state === "ended")) {
     return "The input has ended, and the last windows are closing.";
   }
-  const [leader] = partitions.toSorted((a, b) => timeOf(b.watermark) - timeOf(a.watermark) || 0);
-  return leader.live
-    ? `Every partition is idle, so time follows the wall clock; the next result comes out at about ${needed}.`
-    : "Every partition is idle after historical data, so time stands still; the next result comes out " +
-      `with events from ${needed} on, or with --until-end.`;
+  return allIdle(partitions, dueMs + delayMs);
 }

@@ -14,13 +14,14 @@ import { tuning } from "../model/tuning.ts";
 import type { Manifest } from "../state/checkpoint.ts";
 import { SegmentWriter } from "../state/segments.ts";
 import type { Snapshot } from "./committer.ts";
+import { type MishapWarningOptions, mishapWarnings } from "./mishap_warnings.ts";
+import { partitionStatus } from "./partition_status.ts";
 import type { Clock } from "./spec.ts";
 
-export interface WorkerOptions extends Omit<IntakeOptions, "saved"> {
+export interface WorkerOptions
+  extends Omit<IntakeOptions, "saved" | "mishaps">, MishapWarningOptions {
   /** Without state, checkpoints only hand the output over. */
   readonly keepsState: boolean;
-  /** By shard, where workers share them: whether it is this one's. */
-  readonly owned?: readonly boolean[];
 }
 
 type LastCheckpoint = Pick<Manifest, "chains" | "checkpoint">;
@@ -49,7 +50,11 @@ export class Worker {
     this.ledger = new Ledger(plan.sources.map(({ name }) => name), start.accounts);
     this.dataflow = new Dataflow(plan, this.ledger);
     this.dataflow.advance(start.watermarkMs ?? -Infinity);
-    this.intake = new Intake({ ...options, saved: start.lanes }, this.dataflow, this.ledger);
+    this.intake = new Intake(
+      { ...options, saved: start.lanes, mishaps: mishapWarnings(options) },
+      this.dataflow,
+      this.ledger,
+    );
     this.#owned = options.owned;
     const counted = lookupCountsOf(plan.tables);
     this.#lookups = () =>
@@ -83,17 +88,9 @@ export class Worker {
     const { plan, stages, delivered } = this.dataflow,
       lanes = this.intake.lanes.slice(0, PARTITIONS_SHOWN_MAX);
     return {
-      partitions: lanes.map(({ source, partition, watermarkMs, isIdle, clock }) => ({
-        source: plan.sources[source].name,
-        partition: partition.id,
-        cursor: partition.cursor(),
-        lag: partition.lag ?? null,
-        watermark: timeOrNull(watermarkMs),
-        quietMs: partition.quiet ? partition.quiet.untilMs - partition.quiet.sinceMs : null,
-        unconfirmed: timeOrNull(clock.lastJumpMs),
-        live: clock.lagMs !== null,
-        state: partition.ended ? "ended" : isIdle ? "idle" : "reading",
-      })),
+      partitions: lanes.map((lane) =>
+        partitionStatus(plan.sources[lane.source].name, lane, this.intake.outages[lane.source])
+      ),
       stages: stages.flatMap(({ plan, actors, watermark }, index) =>
         plan.isStateless ? [] : {
           id: plan.id,

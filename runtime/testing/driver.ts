@@ -1,15 +1,18 @@
 import { unpackRows } from "../codec/packed_rows.ts";
 import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
 import { countedIn } from "../engine/accounts.ts";
+import { OUTAGE_WAIT_MS } from "../engine/outage.ts";
 import { chooseShardCount } from "../engine/shards.ts";
-import { createJsonDecoder } from "../formats/json_record.ts";
+import { createJsonDecoder, createStreamDecoder } from "../formats/json_record.ts";
 import { createRowFormatter } from "../formats/row_json.ts";
 import { parseDuration } from "../model/duration.ts";
 import type { Job } from "../model/job.ts";
 import { type Plan, planJob } from "../model/plan.ts";
 import { BadRecord, BATCH_RECORDS_MAX } from "../model/source.ts";
 import { suggest } from "../model/suggest.ts";
+import { AheadWarner } from "../run/ahead_warner.ts";
 import type { Snapshot } from "../run/committer.ts";
+import { LateWarner } from "../run/late_warner.ts";
 import { Worker } from "../run/worker.ts";
 import { openBlob } from "../state/blob.ts";
 import { EMPTY_CHAIN, segmentNames } from "../state/segments.ts";
@@ -17,7 +20,7 @@ import { MemoryPartition } from "./memory_partition.ts";
 import type { Account, JobDriver, JsonRow, TestOptions } from "./types.ts";
 
 const RUN_ID = "test";
-const PLAIN_LAYOUT = { columns: {}, timezone: "UTC", notify(): void {} };
+const PLAIN_LAYOUT = { columns: {}, notify(): void {} };
 
 function instantOf(time: number | string): number {
   return typeof time === "number" ? time : Temporal.Instant.from(time).epochMilliseconds;
@@ -29,6 +32,10 @@ function bytesIn(blobs: ReadonlyMap<string, Uint8Array>): number {
 
 /** Runs the production engine and snapshots, with arrays for topics and a map for the store. */
 export class Driver implements JobDriver {
+  readonly warnings: string[] = [];
+  readonly #notify = (message: string): void => void this.warnings.push(message);
+  readonly #lateWarner: LateWarner;
+  readonly #aheadWarner: AheadWarner;
   readonly #plan: Plan;
   readonly #options: TestOptions;
   readonly #partitions: MemoryPartition[][];
@@ -45,12 +52,15 @@ export class Driver implements JobDriver {
   constructor(job: Job, options: TestOptions) {
     this.#plan = planJob(job, options.params);
     this.#options = options;
+    const { timezone = "UTC" } = options;
+    this.#lateWarner = new LateWarner({ plan: this.#plan, notify: this.#notify });
+    this.#aheadWarner = new AheadWarner(this.#notify, timezone);
     this.#wallMs = instantOf(options.wallClock ?? "2100-01-01T00:00:00Z");
     this.#codec = createRowCodec(this.#plan.result.fields);
     this.#format = createRowFormatter(this.#plan.result.fields);
     this.#partitions = this.#plan.sources.map(({ name: source, fields, time: timeField, only }) => {
-      const layout = { ...PLAIN_LAYOUT, source, fields, timeField, only };
-      const decode = createJsonDecoder({ ...layout, idTickets: true }),
+      const layout = { ...PLAIN_LAYOUT, source, fields, timeField, only, timezone };
+      const decode = createStreamDecoder({ ...layout, idTickets: true }),
         batchSize = options.batchSize ?? BATCH_RECORDS_MAX;
       return Array.from(
         { length: options.partitions ?? 1 },
@@ -114,6 +124,7 @@ export class Driver implements JobDriver {
       source: name,
       fields: table.fields,
       timeField: "",
+      timezone: this.#options.timezone ?? "UTC",
     });
     const byKey = new Map(rows.map((row) => {
       const bytes = new TextEncoder().encode(JSON.stringify(row)),
@@ -143,6 +154,8 @@ export class Driver implements JobDriver {
     this.#saved = { ...JSON.parse(JSON.stringify(state)), blobs: new Map(blobs) };
     for (const row of unpackRows(output.rows, this.#codec)) this.#savedRows.push(row);
     for (const line of output.deadLetters) this.#savedLetters.push(line);
+    this.#lateWarner.check(output.deadLetters, this.#wallMs);
+    this.#aheadWarner.check({ lanes: state.lanes, wallMs: this.#wallMs });
     return { writtenBytes: bytesIn(added), storedBytes: bytesIn(this.#saved.blobs) };
   }
 
@@ -167,9 +180,11 @@ export class Driver implements JobDriver {
     });
     const { idleAfter = "30s", onBadRecord = "fail" } = this.#options;
     const idleAfterMs = idleAfter === "never" ? Infinity : parseDuration(idleAfter);
+    const outageWaitMs = this.#options.idleAfter === undefined ? OUTAGE_WAIT_MS : undefined;
     const failOnBadRecord = onBadRecord === "fail";
+    const rules = { idleAfterMs, outageWaitMs, failOnBadRecord };
     const worker = new Worker(
-      { plan, partitions, idleAfterMs, failOnBadRecord, keepsState: true },
+      { plan, partitions, ...rules, keepsState: true, notify: this.#notify },
       saved,
     );
     for (const name of segmentNames(saved.chains)) {

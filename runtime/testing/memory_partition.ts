@@ -1,4 +1,4 @@
-import type { Partition, QuietSpan, RecordDecoder, SourceBatch } from "../model/source.ts";
+import type { Partition, RecordDecoder, SourceBatch, WallSpan } from "../model/source.ts";
 
 /** A partition of a topic that lives in an array. */
 export class MemoryPartition implements Partition {
@@ -7,7 +7,7 @@ export class MemoryPartition implements Partition {
   closed = false;
   readonly #records: Uint8Array[] = [];
   #offset = 0;
-  #dryFromMs: number;
+  #openedMs: number;
 
   constructor(
     private readonly place: { readonly topic: string; readonly partition: number },
@@ -16,16 +16,16 @@ export class MemoryPartition implements Partition {
     private readonly now: () => number,
   ) {
     this.id = String(place.partition);
-    this.#dryFromMs = now();
+    this.#openedMs = now();
   }
 
   get ended(): boolean {
     return this.closed && this.#offset === this.#records.length;
   }
 
-  get quiet(): QuietSpan | undefined {
+  get caughtUp(): WallSpan | undefined {
     const isDry = this.#offset === this.#records.length;
-    return isDry ? { sinceMs: this.#dryFromMs, untilMs: this.now() } : undefined;
+    return isDry ? { sinceMs: this.#openedMs, untilMs: this.now() } : undefined;
   }
 
   append(record: Uint8Array): void {
@@ -34,13 +34,13 @@ export class MemoryPartition implements Partition {
 
   seek(offset: number): void {
     this.#offset = offset;
-    this.#dryFromMs = this.now();
+    this.#openedMs = this.now();
   }
 
   take(): SourceBatch | undefined {
     const first = this.#offset, raws = this.#records.slice(first, first + this.batchSize);
     if (raws.length === 0) return undefined;
-    this.seek(first + raws.length);
+    this.#offset += raws.length;
     return {
       records: raws.map((raw) => this.decode(raw, 0, raw.length)),
       blanks: 0,

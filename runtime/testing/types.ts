@@ -38,10 +38,15 @@ export interface TestOptions {
    */
   readonly wallClock?: number | string;
   /**
-   * As `--idle-after`.
+   * As `--idle-after`. Unset, a busy source that falls silent is waited for 15 minutes.
    * @default {"30s"}
    */
   readonly idleAfter?: string;
+  /**
+   * As `--timezone`.
+   * @default {"UTC"}
+   */
+  readonly timezone?: string;
   /**
    * As `--on-bad-record`.
    * @default {"fail"}
@@ -59,6 +64,8 @@ export interface JobDriver {
   readonly deadLetters: JsonRow[];
   /** The accounts, by source. */
   readonly accounts: Record<string, Account>;
+  /** The warnings about time so far. Those of late records and fast clocks come at a checkpoint. */
+  readonly warnings: readonly string[];
   /** How many actors hold state or a timer. */
   readonly liveActors: number;
   /**

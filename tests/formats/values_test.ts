@@ -134,7 +134,7 @@ Deno.test("FieldReader refuses an hour that the clocks skip, and tells of one th
 
 Deno.test("localClock agrees with Temporal through a year", () => {
   for (const zone of ["Europe/London", "Australia/Lord_Howe", "America/Santiago"]) {
-    const clock = localClock(zone, () => {});
+    const clock = localClock(zone, ({ earlierMs }) => earlierMs);
     for (let localMs = Date.UTC(2025, 0); localMs < Date.UTC(2026, 0); localMs += 53 * 60_000) {
       const plain = Temporal.PlainDateTime.from(new Date(localMs).toISOString().slice(0, -1));
       const zoned = plain.toZonedDateTime(zone);

@@ -241,6 +241,8 @@ Deno.test("ctr sets aside records whose window has closed", () => {
       topic: source,
       partition: 0,
       offset,
+      late_by_ms: T0 + 45_000 - late[at].ts,
+      partition_was: "idle",
       error: "its window had closed",
       raw: JSON.stringify(late[at]),
     })),

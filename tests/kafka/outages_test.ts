@@ -10,17 +10,20 @@ serviceTest("openKafkaSource on a broker that comes and goes", ["kafka"], async 
     await using topic = await newTopic(broker.brokers, 2);
     await topic.send(["before"]);
     await using source = await topic.open();
-    await source.readUntil("quiet", () => source.partitions.every(({ quiet }) => quiet));
+    await source.readUntil(
+      "catching up",
+      () => source.partitions.every(({ caughtUp }) => caughtUp),
+    );
     const cursors = source.cursors();
     await broker.stop();
     await source.readUntil("the notice", () => source.notices.length > 0);
-    assert.deepEqual(source.partitions.map(({ quiet }) => quiet), [undefined, undefined]);
+    assert.deepEqual(source.partitions.map(({ caughtUp }) => caughtUp), [undefined, undefined]);
     const downAtMs = Date.now();
     await broker.start();
     await topic.send(["after"]);
     await source.readCount(2);
-    const quiet = await waitFor("quiet again", () => source.partitions[1].quiet);
-    assert.ok(quiet.sinceMs > downAtMs);
+    const caughtUp = await waitFor("catching up again", () => source.partitions[1].caughtUp);
+    assert.ok(caughtUp.sinceMs > downAtMs);
     assert.deepEqual(source.texts, ["before", "after"]);
     assert.match(source.notices.join("\n"), /^Topic \S+ is out of reach .* keeps trying.*$/);
     // A cursor stays good when retention takes the whole of its leader's epoch.

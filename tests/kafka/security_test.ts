@@ -51,8 +51,8 @@ serviceTest("Kafka with TLS and SASL", ["kafka"], async (_, t) => {
     await sink.publish(1);
     await source.readCount(textsOf(1).length);
     await source.readUntil("a quiet span of two sessions", () => {
-      const { quiet } = source.partitions[0];
-      return quiet && quiet.untilMs - quiet.sinceMs > 2 * SESSION_MS;
+      const { caughtUp } = source.partitions[0];
+      return caughtUp && caughtUp.untilMs - caughtUp.sinceMs > 2 * SESSION_MS;
     });
     await sink.publish(2);
     assert.deepEqual([steps.length, sink.notices, source.notices], [8, [], []]);

@@ -48,8 +48,8 @@ kafkaTest("stops fetching a partition that is not taken from, and no other", asy
   await using source = await topic.open();
   const [held, read, empty] = source.partitions;
   await source.readCount(texts.length, [read]);
-  await waitFor("the others to be quiet", () => read.quiet && empty.quiet);
-  assert.equal(held.quiet, undefined);
+  await waitFor("the others to be quiet", () => read.caughtUp && empty.caughtUp);
+  assert.equal(held.caughtUp, undefined);
   while (source.takeOnce(held));
   const prefetched = source.texts.length - texts.length;
   assert.ok(prefetched > 0 && prefetched < 3200, `${prefetched} records of 1 kB were prefetched`);
@@ -57,20 +57,19 @@ kafkaTest("stops fetching a partition that is not taken from, and no other", asy
   assert.deepEqual(source.texts, [...texts, ...texts]);
 });
 
-kafkaTest("is quiet only while there is nothing to take", async (brokers) => {
+kafkaTest("is caught up only while there is nothing to take", async (brokers) => {
   await using topic = await newTopic(brokers);
   await using source = await topic.open();
   const [partition] = source.partitions;
-  const first = await waitFor("quiet", () => partition.quiet);
-  await waitFor("a later confirmation", () => partition.quiet!.untilMs > first.untilMs);
-  assert.equal(partition.quiet!.sinceMs, first.sinceMs);
-  assert.ok(partition.quiet!.untilMs <= Date.now());
+  const first = await waitFor("catching up", () => partition.caughtUp);
+  await waitFor("a later confirmation", () => partition.caughtUp!.untilMs > first.untilMs);
+  assert.equal(partition.caughtUp!.sinceMs, first.sinceMs);
+  assert.ok(partition.caughtUp!.untilMs <= Date.now());
   await topic.send(["live"]);
-  await waitFor("the record to be fetched", () => !partition.quiet);
-  const untakenAtMs = Date.now();
-  await source.readUntil("quiet again", () => partition.quiet);
+  await waitFor("the record to be fetched", () => !partition.caughtUp);
+  await source.readUntil("catching up again", () => partition.caughtUp);
   assert.deepEqual(source.texts, ["live"]);
-  assert.ok(partition.quiet!.sinceMs >= untakenAtMs);
+  assert.equal(partition.caughtUp!.sinceMs, first.sinceMs);
 });
 
 kafkaTest("reads committed records only, to a marker at the very end", async (brokers) => {
@@ -104,7 +103,7 @@ kafkaTest("reads committed records only, to a marker at the very end", async (br
   assert.deepEqual((await topic.readAll(before.cursors())).texts, []);
 });
 
-kafkaTest("waits at an open transaction, which is not quiet", async (brokers) => {
+kafkaTest("waits at an open transaction, and is not caught up", async (brokers) => {
   await using topic = await newTopic(brokers, 2);
   await topic.send(["before"]);
   const transaction = await (await topic.rawProducer(topic.name)).transaction();
@@ -118,11 +117,11 @@ kafkaTest("waits at an open transaction, which is not quiet", async (brokers) =>
   const drainedAtMs = Date.now();
   await source.readUntil(
     "later polls",
-    () => other.quiet && other.quiet.untilMs > drainedAtMs + 500,
+    () => other.caughtUp && other.caughtUp.untilMs > drainedAtMs + 500,
   );
-  assert.deepEqual([source.texts, blocked.quiet], [["before"], undefined]);
+  assert.deepEqual([source.texts, blocked.caughtUp], [["before"], undefined]);
   await transaction.commit();
-  await source.readUntil("quiet", () => blocked.quiet);
+  await source.readUntil("catching up", () => blocked.caughtUp);
   assert.deepEqual(source.texts, ["before", "open", "behind"]);
 });
 
@@ -256,7 +255,7 @@ kafkaTest("prints nothing, spins no timer and lets the process end", async (brok
     await using topic = await newTopic("${brokers}");
     await topic.send(["a"]);
     await using source = await topic.open();
-    await source.readUntil("quiet", () => source.partitions[0].quiet);
+    await source.readUntil("catching up", () => source.partitions[0].caughtUp);
     console.log(source.texts.join());`;
   const { stdout, stderr } = await new Deno.Command(Deno.execPath(), { args: ["eval", script] })
     .output();

@@ -1,9 +1,9 @@
 import type {
   Partition,
-  QuietSpan,
   RecordDecoder,
   SourceBatch,
   SourceReader,
+  WallSpan,
 } from "../../runtime/model/source.ts";
 import type { SourceContext } from "../../runtime/run/spec.ts";
 import type { Dice } from "./dice.ts";
@@ -70,7 +70,7 @@ class Cursor implements Partition {
     return this.topic.isClosed && this.lag === 0;
   }
 
-  get quiet(): QuietSpan | undefined {
+  get caughtUp(): WallSpan | undefined {
     const sinceMs = this.#dryFromMs, nowMs = this.process.now();
     const untilMs = Math.max(sinceMs, nowMs - nowMs % POLL_MS);
     return this.lag === 0 ? { sinceMs, untilMs } : undefined;

@@ -24,10 +24,10 @@ Deno.test("openPipeSource gives each line at once, and is quiet between", { igno
   await writer.write(utf8("sale_id;at\na;1\nb;"));
   assert.deepEqual((await source.next()).records, [{ sale_id: "a", amount: null, at: 1 }]);
   assert.equal(partition.take(), undefined);
-  while (partition.quiet!.untilMs === partition.quiet!.sinceMs) await setImmediate();
+  while (partition.caughtUp!.untilMs === partition.caughtUp!.sinceMs) await setImmediate();
 
   await writer.write(utf8("2\nc;soon"));
-  while (partition.quiet !== undefined) await setImmediate();
+  while (partition.caughtUp !== undefined) await setImmediate();
   assert.deepEqual((await source.next()).records, [{ sale_id: "b", amount: null, at: 2 }]);
   writer.close();
   assert.deepEqual((await source.drain()).bad.map(({ line }) => line), [4]);

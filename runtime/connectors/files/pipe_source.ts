@@ -7,15 +7,17 @@ import { unpack } from "../../formats/unpack.ts";
 import {
   NOT_OWNED,
   type Partition,
-  type QuietSpan,
   type SourceBatch,
   type SourceOptions,
   type SourceReader,
+  type WallSpan,
 } from "../../model/source.ts";
 import { Pipe } from "./input/pipe.ts";
 
 const CHUNK_BYTES = 128 * 1024;
-const QUIET_CHECK_MS = 50;
+const CHECK_EVERY_MS = 50;
+/** After this long without finding the pipe empty, more may wait behind the bytes at hand. */
+const STALL_MS = 1000;
 
 /** Opens standard input (`-`), a named pipe or `/dev/fd/N` as a stream with one partition. */
 // deno-lint-ignore require-await -- a wrong call must reject, as with every other source
@@ -40,18 +42,22 @@ class PipePartition implements Partition {
   readonly #timer: ReturnType<typeof setInterval>;
   #format: TextFormat | undefined;
   /** Set from a `take` that found nothing until the next bytes come. */
-  #quiet: QuietSpan | undefined;
+  #isDrained = false;
+  #caughtUp: WallSpan = { sinceMs: 0, untilMs: 0 };
   #checkedAtMs = 0;
 
   constructor(pipe: Pipe, { layout, wake }: SourceOptions) {
     this.#pipe = pipe;
-    this.#detector = new FormatDetector(layout, "stream");
+    this.#detector = new FormatDetector(
+      { ...layout, settledTimeField: layout.timeField },
+      "stream",
+    );
     this.#feed = new ChunkFeed(unpack(pipe.chunks(), pipe.name, layout.encoding), () => {
-      this.#quiet = undefined;
+      this.#isDrained = false;
       wake();
     });
     this.#reader = new RecordReader({ file: pipe.name, feed: this.#feed, chunkBytes: CHUNK_BYTES });
-    this.#timer = setInterval(() => this.#confirmQuiet(), QUIET_CHECK_MS);
+    this.#timer = setInterval(() => this.#confirmDrained(), CHECK_EVERY_MS);
     Deno.unrefTimer(Number(this.#timer));
   }
 
@@ -59,16 +65,17 @@ class PipePartition implements Partition {
     return this.#reader.ended;
   }
 
-  get quiet(): QuietSpan | undefined {
-    return this.#quiet;
+  get caughtUp(): WallSpan | undefined {
+    return this.#isDrained ? this.#caughtUp : undefined;
   }
 
   take(): SourceBatch | undefined {
     const format = this.#format ??= this.#reader.detect(this.#detector);
     const batch = format && this.#reader.take(format, format.decode, NO_CONVENTIONS);
-    if (batch === undefined && this.#feed.waiting) {
-      const nowMs = Date.now();
-      this.#quiet ??= { sinceMs: nowMs, untilMs: nowMs };
+    if (batch === undefined && this.#feed.waiting && !this.#isDrained) {
+      const nowMs = Date.now(), { sinceMs, untilMs } = this.#caughtUp;
+      this.#caughtUp = { sinceMs: nowMs - untilMs > STALL_MS ? nowMs : sinceMs, untilMs: nowMs };
+      this.#isDrained = true;
     }
     return batch;
   }
@@ -88,9 +95,9 @@ class PipePartition implements Partition {
    * After a long stall a timer may run before waiting input is delivered. So each check vouches
    * only for the time of the one before, since which the event loop has gone round.
    */
-  #confirmQuiet(): void {
-    if (this.#quiet !== undefined && this.#checkedAtMs > this.#quiet.untilMs) {
-      this.#quiet = { sinceMs: this.#quiet.sinceMs, untilMs: this.#checkedAtMs };
+  #confirmDrained(): void {
+    if (this.#isDrained && this.#checkedAtMs > this.#caughtUp.untilMs) {
+      this.#caughtUp = { sinceMs: this.#caughtUp.sinceMs, untilMs: this.#checkedAtMs };
     }
     this.#checkedAtMs = Date.now();
   }

@@ -59,7 +59,7 @@ export class Fetcher {
     const ready = this.#options.partitions.filter((partition) => partition.wantsFetch);
     const byLane = Map.groupBy(
       ready.sort((a, b) => a.servedAtMs - b.servedAtMs),
-      ({ leadership, caughtUp }) => this.#lane(leadership.leader!, caughtUp),
+      ({ leadership, mayLongPoll }) => this.#lane(leadership.leader!, mayLongPoll),
     );
     for (const [lane, partitions] of byLane) {
       if (!lane.busy) this.#occupy(lane, partitions);

@@ -1,6 +1,6 @@
 import { RunError } from "../../model/errors.ts";
 import type { Json } from "../../model/json.ts";
-import type { Partition, QuietSpan, SourceBatch } from "../../model/source.ts";
+import type { Partition, SourceBatch, WallSpan } from "../../model/source.ts";
 import { foreignCursor, unreadableBatch } from "./failures.ts";
 import { type LogPosition, positionAfter } from "./record_batch.ts";
 import { RecordWalker, type WalkerOptions } from "./record_walker.ts";
@@ -37,7 +37,7 @@ export interface TopicState {
   onRoom(): void;
 }
 
-/** One partition: how far it is fetched, how far it is taken, and whether it is quiet. No I/O. */
+/** One partition: how far it is fetched, how far it is taken, and whether it is caught up. No I/O. */
 export class KafkaPartition implements Partition {
   readonly id: string;
   readonly number: number;
@@ -46,7 +46,7 @@ export class KafkaPartition implements Partition {
   /** Why the latest fetch failed, until one succeeds. */
   trouble?: Error;
   /** Whether the latest fetch left nothing to read, so that the next may wait for records. */
-  caughtUp = false;
+  mayLongPoll = false;
   /** When bytes last came. The longest unserved goes first, as a fetch may fill up before the rest. */
   servedAtMs = 0;
 
@@ -54,12 +54,14 @@ export class KafkaPartition implements Partition {
   readonly #options: WalkerOptions;
   #walker: RecordWalker;
   #fetched: LogPosition;
-  #inFlight?: { sentAtMs: number; drained: boolean };
+  #inFlight?: { sentAtMs: number };
   /** Whether a broker has accepted the start position. */
   #accepted = false;
   /** After a failure it is not fetched until its leader was looked up again. */
   #awaitsLeader = true;
-  #quiet?: QuietSpan;
+  /** When the first and the latest fetch in unbroken contact were sent that reached the log's end. */
+  #atEnd?: WallSpan;
+  #highWatermark = 0;
   #stableOffset?: number;
   #failure?: RunError;
 
@@ -77,12 +79,13 @@ export class KafkaPartition implements Partition {
     return this.#accepted && this.#walker.reachedEnd;
   }
 
-  get quiet(): QuietSpan | undefined {
-    const { checkedAtMs, failure } = this.#topic;
-    if (!this.#quiet || checkedAtMs === undefined || failure) return undefined;
-    // A partition added since the last check may hold records that the quiet would make late.
-    const untilMs = Math.min(this.#quiet.untilMs, checkedAtMs);
-    return untilMs < this.#quiet.sinceMs ? undefined : { sinceMs: this.#quiet.sinceMs, untilMs };
+  get caughtUp(): WallSpan | undefined {
+    const { checkedAtMs, failure } = this.#topic, atEnd = this.#atEnd;
+    if (!atEnd || checkedAtMs === undefined || failure) return undefined;
+    if (this.lag || this.#walker.position.offset < this.#highWatermark) return undefined;
+    // A partition added since the last check may hold records that idleness would make late.
+    const untilMs = Math.min(atEnd.untilMs, checkedAtMs);
+    return untilMs < atEnd.sinceMs ? undefined : { sinceMs: atEnd.sinceMs, untilMs };
   }
 
   /** The offsets between the cursor and the last stable one. Unset until a broker has told. */
@@ -129,7 +132,7 @@ export class KafkaPartition implements Partition {
 
   /** Starts a fetch, which `receive` or `fail` must end. */
   beginFetch(nowMs: number): FetchTarget {
-    this.#inFlight = { sentAtMs: nowMs, drained: this.#walker.queuedBytes === 0 };
+    this.#inFlight = { sentAtMs: nowMs };
     return {
       partition: this.number,
       leaderEpoch: this.leadership.leaderEpoch,
@@ -141,7 +144,7 @@ export class KafkaPartition implements Partition {
 
   /** Takes a broker's answer, and tells whether `take` or `ended` now has news. */
   receive({ records, aborted, lastStableOffset, highWatermark }: FetchedPartition): boolean {
-    const { sentAtMs, drained } = this.#inFlight!;
+    const { sentAtMs } = this.#inFlight!;
     let reached: LogPosition | undefined;
     try {
       reached = positionAfter(records);
@@ -155,11 +158,11 @@ export class KafkaPartition implements Partition {
     }
     this.learnStableOffset(lastStableOffset);
     // Between the last stable offset and the high watermark lies an open transaction.
-    const isQuiet = drained && !reached && this.#fetched.offset >= highWatermark;
-    this.#quiet = isQuiet
-      ? { sinceMs: this.#quiet?.sinceMs ?? sentAtMs, untilMs: sentAtMs }
-      : undefined;
-    this.caughtUp = this.#fetched.offset >= lastStableOffset && !this.#isFull;
+    this.#highWatermark = Math.max(highWatermark, this.#fetched.offset);
+    if (this.#fetched.offset >= highWatermark) {
+      this.#atEnd = { sinceMs: this.#atEnd?.sinceMs ?? sentAtMs, untilMs: sentAtMs };
+    }
+    this.mayLongPoll = this.#fetched.offset >= lastStableOffset && !this.#isFull;
     const hasNews = reached !== undefined || !this.#accepted;
     this.#accepted = true;
     this.#inFlight = this.trouble = undefined;
@@ -175,9 +178,9 @@ export class KafkaPartition implements Partition {
   fail(error: Error): void {
     if (error instanceof RunError) this.#failure = error;
     else this.trouble = error;
-    this.#inFlight = this.#quiet = undefined;
+    this.#inFlight = this.#atEnd = undefined;
     this.#awaitsLeader = true;
-    this.caughtUp = false;
+    this.mayLongPoll = false;
   }
 
   /** Takes a look-up's word on who leads the partition, which lets a failed fetch be tried again. */
@@ -187,7 +190,7 @@ export class KafkaPartition implements Partition {
     this.leadership = leadership;
     this.#awaitsLeader = leadership.leader === undefined;
     if (!this.#awaitsLeader) return;
-    this.#quiet = undefined;
+    this.#atEnd = undefined;
     if (this.#needsMore) this.trouble = new Error(`partition ${this.number} has no leader`);
   }
 
