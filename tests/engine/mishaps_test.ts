@@ -5,21 +5,11 @@ import { testJob } from "eddy/testing";
 import ctr from "../../jobs/ctr.ts";
 import orders from "../../jobs/orders.ts";
 import { batchOrders, unstamped } from "../support/job_batches.ts";
+import { localTime, orderAt, timesOf } from "../support/orders.ts";
 import { assertSameRows, iso } from "../support/rows.ts";
 
 const SECOND = 1000, MINUTE = 60 * SECOND, HOUR = 60 * MINUTE;
 const T0 = Date.UTC(2025, 9, 26);
-
-let nextId = 0;
-const orderAt = (created_at) => ({
-  order_id: `o${nextId++}`,
-  user_id: "u",
-  total_amount: 1,
-  event_type: "order.created",
-  created_at,
-});
-const timesOf = (fromMs, toMs, everyMs = SECOND) =>
-  Array.from({ length: Math.ceil((toMs - fromMs) / everyMs) }, (_, at) => fromMs + at * everyMs);
 
 /** The `orders` job, with a producer and a wall clock that the test moves. */
 class Shop {
@@ -235,8 +225,7 @@ Deno.test("time stands still after a producer that is over an hour behind", () =
   assert.deepEqual(shop.driver.rows, []);
 });
 
-const localIn = (zone) => (ms) =>
-  Temporal.Instant.fromEpochMilliseconds(ms).toZonedDateTimeISO(zone).toPlainDateTime().toString();
+const localIn = (zone) => (ms) => localTime(ms, zone);
 
 for (
   const [zone, timezone, offset] of [

@@ -56,7 +56,8 @@ export class Workspace {
       stdout: "",
       stderr: "",
       exited: false,
-      feed: (records) => stdin.write(new TextEncoder().encode(toLines(records))),
+      feed: (input) =>
+        stdin.write(new TextEncoder().encode(Array.isArray(input) ? toLines(input) : input)),
       closeInput: () => stdin.close().catch(() => {}),
       stop(signal = "SIGTERM") {
         if (!run.exited) child.kill(signal);
