@@ -1,4 +1,5 @@
 import { Decimal, type Field, field, type ScalarKind, type Schema, type Sender } from "eddy";
+import * as is from "../runtime/model/options.ts";
 import { compareValues, optional } from "./rows.ts";
 
 type Scalar = Field<unknown, ScalarKind>;
@@ -59,6 +60,7 @@ export function average<const Name extends string>(
   column: Name,
   decimals = 2,
 ): Aggregate<Name, Field<Decimal | null, ScalarKind>> {
+  is.check("the decimals of an average", decimals, is.whole(0));
   const finish = (total: unknown, count: number): unknown =>
     count === 0 ? null : Decimal.from(total as Decimal | number).dividedBy(count, decimals);
   return { column, ...SUMMING, finish, gives: field.decimal().optional() };

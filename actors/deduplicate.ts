@@ -1,5 +1,7 @@
 import { actor, field, type Schema, type Self, type Stream } from "eddy";
-import { checkTimeField, checkWhole, type Column, type Row, rowOrder } from "./rows.ts";
+import * as is from "../runtime/model/options.ts";
+import { heldInList } from "./holds.ts";
+import { type Column, firstIndex, type Row, rowOrder } from "./rows.ts";
 import { WaitingRoom } from "./waiting_room.ts";
 import { windowStart } from "./window_shapes.ts";
 
@@ -30,24 +32,37 @@ export function deduplicate<Fields extends Schema>(
   input: Stream<Fields>,
   options: DeduplicateOptions<Fields>,
 ): Stream<Fields> {
-  const { id, key, time, graceMs = 0 } = options, fields: Schema = input.fields;
-  checkTimeField(fields, time);
-  checkWhole(id, 0, { graceMs });
-  if ("horizonMs" in options) checkWhole(id, 0, { horizonMs: options.horizonMs ?? null });
-  else checkWhole(id, 1, { perWindowMs: options.perWindowMs ?? null });
+  const stage = is.stageName("deduplicate", options);
+  is.check(`the input of ${stage}`, input, is.stream);
+  const fields: Schema = input.fields;
+  is.checkOptions(stage, options, {
+    id: is.name,
+    key: is.listOf(is.columnOf(fields)),
+    time: is.timeColumnOf(fields),
+    graceMs: is.optional(is.whole(0)),
+    horizonMs: is.optional(is.whole(0)),
+    perWindowMs: is.optional(is.whole(1)),
+  });
+  const { id, key, time, graceMs = 0 } = options;
+  const { horizonMs, perWindowMs } = options as { horizonMs?: number; perWindowMs?: number };
+  if ((horizonMs === undefined) === (perWindowMs === undefined)) {
+    throw new Error(`${stage} needs one of the options horizonMs and perWindowMs, and not both.`);
+  }
   const timeOf = (event: Row): number => event[time] as number;
   /** The first time at which the key counts again. */
-  const freeFrom = "horizonMs" in options
-    ? (at: number): number => at + options.horizonMs + 1
-    : (at: number): number => windowStart(at, options.perWindowMs) + options.perWindowMs;
-  const dueAt = "horizonMs" in options ? (at: number): number => at + 1 : freeFrom;
+  const freeFrom = perWindowMs === undefined
+    ? (at: number): number => at + horizonMs! + 1
+    : (at: number): number => windowStart(at, perWindowMs) + perWindowMs;
+  const dueAt = perWindowMs === undefined ? (at: number): number => at + 1 : freeFrom;
   const room = new WaitingRoom((event) => dueAt(timeOf(event)), rowOrder(fields, [time]));
 
   function judge(self: DedupSelf, event: Row, mayBeForgotten = false): void {
     const at = timeOf(event), { counted } = self.state;
     // Events are judged in order, except for one that comes behind the delay.
     let before = counted.length - 1;
-    while (before >= 0 && counted[before].time > at) before--;
+    if (before >= 0 && counted[before].time > at) {
+      before = firstIndex(counted, ({ time }) => time > at) - 1;
+    }
     const isRepeat = (before >= 0 && at < freeFrom(counted[before].time)) ||
       (before + 1 < counted.length && counted[before + 1].time < freeFrom(at));
     if (isRepeat) return self.skip("event", "repeat");
@@ -60,8 +75,10 @@ export function deduplicate<Fields extends Schema>(
   /** Forgets what no event can repeat any more, and sets the timer for the next such step. */
   function forget(self: DedupSelf): void {
     const { state } = self, expiryOf = (at: number): number => freeFrom(at) + graceMs;
-    const isNeeded = ({ time }: { time: number }): boolean => expiryOf(time) > self.watermark;
-    if (!state.counted.every(isNeeded)) state.counted = state.counted.filter(isNeeded);
+    const until = room.releasedUntil(self);
+    const expired = firstIndex(state.counted, ({ time }) => expiryOf(time) > until);
+    if (expired === state.counted.length) state.counted = [];
+    else if (expired > 0) state.counted.splice(0, expired);
     // Whole seconds, so that many actors share one timer.
     if (state.counted.length > 0) {
       self.wakeAt(Math.ceil(expiryOf(state.counted[0].time) / 1e3) * 1e3);
@@ -74,6 +91,11 @@ export function deduplicate<Fields extends Schema>(
     key,
     state: { waiting: field.list(fields), counted: field.list({ time: field.time() }) },
     output: fields,
+    time: { event: time },
+    holds: {
+      ...heldInList(fields, "event", "waiting"),
+      [time]: perWindowMs === undefined ? 0 : { lowest: (at) => windowStart(at, perWindowMs) },
+    },
     on: {
       event(self, event) {
         if (room.hold(self, event)) return;
@@ -81,12 +103,12 @@ export function deduplicate<Fields extends Schema>(
         forget(self);
       },
     },
-    onTimer(self) {
-      for (const event of room.release(self)) judge(self, event);
+    onTimer(self, time) {
+      for (const event of room.release(self, time)) judge(self, event);
       forget(self);
     },
     // Held for a whole window, events would else leave its open row empty.
-    onPeek: "horizonMs" in options ? undefined : (self) => {
+    onPeek: perWindowMs === undefined ? undefined : (self) => {
       const inOrder = self.state.waiting.toSorted((a, b) => timeOf(a) - timeOf(b));
       for (const [first] of Map.groupBy(inOrder, (event) => dueAt(timeOf(event))).values()) {
         self.send(first);

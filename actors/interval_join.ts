@@ -1,8 +1,9 @@
 import { actor, field, type Schema, type Self, type Stream } from "eddy";
+import * as is from "../runtime/model/options.ts";
+import { heldInList } from "./holds.ts";
 import {
-  checkTimeField,
-  checkWhole,
   type Column,
+  firstIndex,
   merge,
   type Optional,
   optional,
@@ -14,8 +15,15 @@ import { rowJoiner } from "./specialise.ts";
 import { WaitingRoom } from "./waiting_room.ts";
 import { windowStart } from "./window_shapes.ts";
 
+type JoinKind = "left" | "inner";
+
 /** Options of {@linkcode intervalJoin}. */
-export interface IntervalJoinOptions<Left extends Schema, Right extends Schema, Taken> {
+export interface IntervalJoinOptions<
+  Left extends Schema,
+  Right extends Schema,
+  Taken,
+  Kind = JoinKind,
+> {
   readonly id: string;
   /** The fields that both sides must agree on. A null matches nothing. */
   readonly key: readonly (Column<Left> & Column<Right>)[];
@@ -25,7 +33,7 @@ export interface IntervalJoinOptions<Left extends Schema, Right extends Schema, 
   readonly fromMs: number;
   readonly toMs: number;
   /** With `left`, an event with no match is sent with nulls. With `inner`, it is skipped. */
-  readonly join: "left" | "inner";
+  readonly join: Kind;
   /** Which matches to send: the earliest, the latest or each. */
   readonly match: "first" | "last" | "all";
   /** Among matches of one instant, the one with the lowest value here is both first and last. */
@@ -36,6 +44,11 @@ export interface IntervalJoinOptions<Left extends Schema, Right extends Schema, 
   readonly graceMs?: number;
 }
 
+/** The fields of the rows that {@linkcode intervalJoin} gives. */
+export type Joined<Left extends Schema, Taken extends Schema, Kind> =
+  & Left
+  & ([Kind] extends ["inner"] ? Taken : Optional<Taken>);
+
 /** The last `unsorted` of `rights` are not yet in their places. */
 type JoinState = { waiting: Row[]; rights: Row[]; unsorted: number };
 type JoinSelf = Self<JoinState, Row, unknown, "left" | "right">;
@@ -45,25 +58,25 @@ export function intervalJoin<
   Left extends Schema,
   Right extends Schema,
   Taken extends Column<Right>,
+  Kind extends JoinKind = JoinKind,
 >(
   left: Stream<Left>,
   right: Stream<Right>,
-  options: IntervalJoinOptions<Left, Right, Taken>,
-): Stream<Left & Optional<Pick<Right, Taken>>> {
-  const { id, key, leftTime, rightTime, fromMs, toMs, match, take, graceMs = 0 } = options;
-  checkTimeField(left.fields, leftTime);
-  checkTimeField(right.fields, rightTime);
-  checkWhole(id, 0, { graceMs });
-  if (!(fromMs <= toMs)) throw new Error(`fromMs of ${id} must not be above its toMs.`);
+  options: IntervalJoinOptions<Left, Right, Taken, Kind>,
+): Stream<Joined<Left, Pick<Right, Taken>, Kind>> {
+  checkJoin(left, right, options);
+  const { id, key, leftTime, rightTime, match, take, graceMs = 0 } = options;
+  const fromMs = Math.ceil(options.fromMs), toMs = Math.floor(options.toMs);
+  const taken = pick(right.fields, take), heldMs = Math.max(toMs, 0);
   const rightOrderBy = options.tieBy === undefined ? [rightTime] : [rightTime, options.tieBy];
   const held = pick(right.fields, [...rightOrderBy, ...take]);
   const rightOrder = rowOrder(held, rightOrderBy);
   const joined = rowJoiner(Object.keys(left.fields), take);
   const timeOf = (row: Row): number => row[rightTime] as number;
-  const dueAt = (event: Row): number => (event[leftTime] as number) + Math.max(toMs, 0) + 1;
+  const dueAt = (event: Row): number => (event[leftTime] as number) + heldMs + 1;
   const room = new WaitingRoom(dueAt, rowOrder(left.fields, [leftTime]));
   /** When the last left event that a right one could match is due. */
-  const neededUntil = (time: number): number => time - fromMs + Math.max(toMs, 0) + 1;
+  const neededUntil = (time: number): number => time - fromMs + heldMs + 1;
   /** Right events are dropped in a few steps, since each step goes through them all. */
   const stepMs = Math.max(1000, Math.ceil((toMs - fromMs) / 4));
   const expiryOf = (row: Row): number =>
@@ -71,23 +84,20 @@ export function intervalJoin<
 
   /** The index of the first right event that is not before `time`. */
   function search(rights: readonly Row[], time: number): number {
-    let low = 0, high = rights.length;
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if (timeOf(rights[middle]) < time) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+    return firstIndex(rights, (row) => timeOf(row) >= time);
   }
 
-  /** Sorts only as far back as the newcomers reach, so that a busy key stays cheap. */
+  /** Merges the newcomers in from the back, so that a busy key's other events are not compared. */
   function sortedRights(self: JoinSelf): Row[] {
     const { state } = self, { rights } = state;
     if (state.unsorted === 0) return rights;
-    const newcomers = rights.splice(-state.unsorted);
-    const earliest = newcomers.reduce((time, row) => Math.min(time, timeOf(row)), Infinity);
-    const tail = rights.splice(search(rights, earliest)).concat(newcomers);
-    for (const row of tail.sort((a, b) => rightOrder(self, a, b))) rights.push(row);
+    const newcomers = rights.slice(-state.unsorted).sort((a, b) => rightOrder(self, a, b));
+    for (let end = rights.length - newcomers.length; newcomers.length > 0;) {
+      const row = newcomers.pop()!;
+      const place = firstIndex(rights, (other) => rightOrder(self, other, row) > 0, end);
+      for (; end > place; end--) rights[end + newcomers.length] = rights[end - 1];
+      rights[place + newcomers.length] = row;
+    }
     state.unsorted = 0;
     return rights;
   }
@@ -115,7 +125,14 @@ export function intervalJoin<
       rights: field.list(held),
       unsorted: field.integer(),
     },
-    output: merge(left.fields, optional(pick(right.fields, take))),
+    output: merge(left.fields, options.join === "inner" ? matched(taken) : optional(taken)),
+    time: { left: leftTime, right: rightTime },
+    holds: {
+      ...heldInList(left.fields, "left", "waiting"),
+      ...heldInList(taken, "right", "rights"),
+      [leftTime]: heldMs,
+      ...Object.hasOwn(taken, rightTime) ? { [rightTime]: heldMs - fromMs } : {},
+    },
     on: {
       left(self, event) {
         if (room.hold(self, event)) return;
@@ -134,14 +151,44 @@ export function intervalJoin<
         state.rights.push(event);
       },
     },
-    onTimer(self) {
-      for (const event of room.release(self)) join(self, event);
-      const rights = sortedRights(self),
-        isOver = (row: Row): boolean => expiryOf(row) <= self.watermark;
-      if (rights.length > 0 && isOver(rights[0])) {
-        self.state.rights = rights.filter((row) => !isOver(row));
+    onTimer(self, time) {
+      for (const event of room.release(self, time)) join(self, event);
+      const rights = sortedRights(self), until = room.releasedUntil(self);
+      if (rights.length > 0 && expiryOf(rights[0]) <= until) {
+        rights.splice(0, firstIndex(rights, (row) => expiryOf(row) > until));
       }
-      if (self.state.rights.length > 0) self.wakeAt(expiryOf(self.state.rights[0]));
+      if (rights.length > 0) self.wakeAt(expiryOf(rights[0]));
     },
-  }) as Stream<Left & Optional<Pick<Right, Taken>>>;
+  }) as Stream<Joined<Left, Pick<Right, Taken>, Kind>>;
+}
+
+/** Checkpoints and sinks of format 1 have an inner join's taken fields as optional. */
+function matched(fields: Schema): Schema {
+  return Object.fromEntries(
+    Object.entries(fields).map(([name, { kind, isId, nullable }]) => [
+      name,
+      { kind, isId, nullable, storedAsOptional: !nullable },
+    ]),
+  );
+}
+
+function checkJoin(left: Stream, right: Stream, options: unknown): void {
+  const stage = is.stageName("intervalJoin", options);
+  is.check(`the left input of ${stage}`, left, is.stream);
+  is.check(`the right input of ${stage}`, right, is.stream);
+  is.checkOptions(stage, options, {
+    id: is.name,
+    key: is.listOf((name) => is.columnOf(left.fields)(name) ?? is.columnOf(right.fields)(name)),
+    leftTime: is.timeColumnOf(left.fields),
+    rightTime: is.timeColumnOf(right.fields),
+    fromMs: is.finite,
+    toMs: is.finite,
+    join: is.oneOf(["left", "inner"]),
+    match: is.oneOf(["first", "last", "all"]),
+    tieBy: is.optional(is.columnOf(right.fields)),
+    take: is.listOf(is.columnOf(right.fields)),
+    graceMs: is.optional(is.whole(0)),
+  });
+  const { fromMs, toMs } = options as Record<string, number>;
+  if (Math.ceil(fromMs) > toMs) throw new Error(`fromMs of ${stage} must not be above its toMs.`);
 }

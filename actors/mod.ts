@@ -1,5 +1,6 @@
 /**
- * Actors for any job: windows, joins, de-duplication, lookups. They use only the public API.
+ * Actors for any job: windows, joins, de-duplication, lookups. They reach the engine only through
+ * the public API.
  *
  * @module
  */

@@ -37,11 +37,6 @@ export function merge(first: Schema, second: Schema): Schema {
   return { ...first, ...second };
 }
 
-export function checkTimeField(fields: Schema, name: string): void {
-  const { kind, nullable } = pick(fields, [name])[name];
-  if (kind !== "time" || nullable) throw new Error(`${name} must be a required field.time().`);
-}
-
 /** Orders two values of a field. Null comes last, and ids go by their text. */
 export function compareValues(self: Speller, { isId }: Field, a: unknown, b: unknown): number {
   if (a === b) return 0;
@@ -71,10 +66,17 @@ export function asText({ kind }: Field, value: unknown): Id | string {
   return kind === "text" ? value as Id | string : String(value);
 }
 
-/** Refuses options that are not whole numbers from `lowest` on. One that is left out passes. */
-export function checkWhole(id: string, lowest: number, options: Row): void {
-  for (const [name, value] of Object.entries(options)) {
-    if (value === undefined || (Number.isSafeInteger(value) && value as number >= lowest)) continue;
-    throw new Error(`${name} of ${id} must be a whole number of ${lowest} or more, not ${value}.`);
+/** The index of the first row before `end` that passes a test which all later ones pass too. */
+export function firstIndex<Item>(
+  rows: readonly Item[],
+  passes: (row: Item) => boolean,
+  end = rows.length,
+): number {
+  let low = 0, high = end;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (passes(rows[middle])) high = middle;
+    else low = middle + 1;
   }
+  return low;
 }

@@ -14,14 +14,18 @@ export function ownCopy<Code extends (...args: never[]) => unknown>(code: Code):
   return compile(String(code));
 }
 
-/** Makes a row of the named fields of two others. Without the second, its fields are null. */
+/**
+ * Makes a row of the named fields of two others. Without the second, its fields are null.
+ * @param renamed The names that the first one's fields get.
+ */
 export function rowJoiner(
   firstNames: readonly string[],
   secondNames: readonly string[],
+  renamed = firstNames,
 ): (first: Row, second: Row | undefined) => Row {
   const quoted = (names: readonly string[]): string[] => names.map((name) => JSON.stringify(name));
   const members = [
-    ...quoted(firstNames).map((name) => `${name}: first[${name}]`),
+    ...quoted(firstNames).map((name, at) => `${JSON.stringify(renamed[at])}: first[${name}]`),
     ...quoted(secondNames).map((name) => `${name}: second?.[${name}] ?? null`),
   ];
   return compile(`(first, second) => ({ ${members.join(", ")} })`);

@@ -1,48 +1,105 @@
-import { type Infer, type Lookup, type Schema, type Sender, type Stream, transform } from "eddy";
+import {
+  type Hold,
+  type Infer,
+  type Lookup,
+  type Schema,
+  type Sender,
+  type Stream,
+  transform,
+} from "eddy";
+import * as is from "../runtime/model/options.ts";
+import { passedOn } from "./holds.ts";
 import { asText, type Column, merge, type Optional, optional, pick, type Row } from "./rows.ts";
 import { ownCopy, rowJoiner } from "./specialise.ts";
 
 /** What the function of a `map` or `filter` may use besides its message. */
 export type Tools = Pick<Sender<never>, "text" | "id" | "lookUp" | "wallMs">;
 
+function checkStage(
+  maker: string,
+  input: Stream,
+  options: unknown,
+  rules: () => Record<string, is.Rule>,
+): void {
+  const stage = is.stageName(maker, options);
+  is.check(`the input of ${stage}`, input, is.stream);
+  is.checkOptions(stage, options, { id: is.name, ...rules() });
+}
+
 /** Makes one new message of each. */
 export function map<Fields extends Schema, Output extends Schema>(
   input: Stream<Fields>,
-  { id, output, to }: {
+  options: {
     readonly id: string;
     readonly output: Output;
     readonly to: (message: Readonly<Infer<Fields>>, tools: Tools) => Infer<NoInfer<Output>>;
+    /** For a time that it makes earlier: by how many milliseconds at most. */
+    readonly holds?: { readonly [Name in keyof NoInfer<Output>]?: Hold<never, never, "input"> };
   },
 ): Stream<Output> {
-  return transform({ id, input, output, each: (self, message) => self.send(to(message, self)) });
+  checkStage("map", input, options, () => ({
+    output: is.object,
+    to: is.synchronous,
+    holds: is.optional(is.object),
+  }));
+  const { id, output, to, holds } = options;
+  return transform({
+    id,
+    input,
+    output,
+    time: holds ? undefined : null,
+    holds,
+    each(self, message) {
+      const made = to(message, self);
+      // The engine refuses a promise that a handler returns.
+      return made instanceof Promise ? made : self.send(made);
+    },
+  });
 }
 
 /** Keeps some messages. The others are in the accounts as skipped, under the stage's id. */
 export function filter<Fields extends Schema>(
   input: Stream<Fields>,
-  { id, keep }: {
+  options: {
     readonly id: string;
     readonly keep: (message: Readonly<Infer<Fields>>, tools: Tools) => boolean;
   },
 ): Stream<Fields> {
+  checkStage("filter", input, options, () => ({ keep: is.synchronous }));
+  const { id, keep } = options;
   return transform({
     id,
-    input,
-    output: input.fields,
-    each: (self, message) => keep(message, self) ? self.send(message) : self.skip("input", id),
-  });
+    input: input as Stream,
+    output: input.fields as Schema,
+    time: null,
+    holds: passedOn(input.fields),
+    each(self, message) {
+      const isKept: unknown = keep(message as Infer<Fields>, self);
+      if (!isKept) return self.skip("input", id);
+      return isKept instanceof Promise ? isKept : self.send(message);
+    },
+  }) as Stream<Fields>;
 }
 
 /** Adds columns from the table row whose key is in the field `by`. With no such row they are null. */
 export function lookUp<Fields extends Schema, Known extends Schema, Taken extends Column<Known>>(
   input: Stream<Fields>,
-  { id, table, by, take }: {
+  options: {
     readonly id: string;
     readonly table: Lookup<Known>;
     readonly by: Column<Fields>;
     readonly take: readonly Taken[];
   },
 ): Stream<Fields & Optional<Pick<Known, Taken>>> {
+  checkStage("lookUp", input, options, () => ({
+    table: is.must(
+      "one of the job's tables",
+      (table) => typeof (table as Lookup)?.get === "function",
+    ),
+    by: is.columnOf(input.fields),
+    take: (names) => is.listOf(is.columnOf(options.table.fields))(names),
+  }));
+  const { id, table, by, take } = options;
   const keyField = pick(input.fields, [by])[by];
   const output = merge(input.fields, optional(pick(table.fields, take)));
   const joined = rowJoiner(Object.keys(input.fields), take);
@@ -51,6 +108,8 @@ export function lookUp<Fields extends Schema, Known extends Schema, Taken extend
     id,
     input: input as Stream,
     output,
+    time: null,
+    holds: passedOn(input.fields),
     each(self, message) {
       const key = keyOf(message);
       self.send(

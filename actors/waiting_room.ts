@@ -9,6 +9,8 @@ export type Waiter = Pick<
 
 /** In a fuller room, events that come newest first would each leave a timer behind. */
 const EXACT_TIMERS_MAX = 16;
+/** A busy key gives about so many events for one timer, so that the engine can pause between. */
+const RELEASED_MAX = 64;
 
 /**
  * Holds an actor's events until the watermark reaches the time when each is due, and then gives
@@ -36,16 +38,22 @@ export class WaitingRoom {
     return true;
   }
 
-  /** For `onTimer`: takes all the events that are due. */
-  release(self: Waiter): Row[] {
+  /** For `onTimer`: takes the events that are due, or at least those due by the timer's time. */
+  release(self: Waiter, time: number): Row[] {
     const { waiting } = self.state, due: Row[] = [];
     // The first push to an empty array is dear, and most rooms hold one event.
     if (waiting.length === 1 && this.dueAt(waiting[0]) <= self.watermark) return [waiting.pop()!];
-    while (waiting.length > 0 && this.dueAt(waiting[0]) <= self.watermark) {
+    for (let until = self.watermark; waiting.length > 0 && this.dueAt(waiting[0]) <= until;) {
+      if (due.length === RELEASED_MAX) until = Math.max(time, this.dueAt(waiting[0]));
       due.push(this.#takeFirst(waiting));
     }
     if (waiting.length > 0) self.wakeAt(this.dueAt(waiting[0]));
     return due.length > 1 ? due.sort((a, b) => this.order(self, a, b)) : due;
+  }
+
+  /** Stands in for the watermark after `release`: no event that is due by then still waits. */
+  releasedUntil({ state: { waiting }, watermark }: Waiter): number {
+    return waiting.length > 0 ? Math.min(watermark, this.dueAt(waiting[0]) - 1) : watermark;
   }
 
   #takeFirst(waiting: Row[]): Row {

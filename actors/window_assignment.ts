@@ -1,7 +1,8 @@
 import { actor, field, type Infer, type Schema, type Self, type Stream, transform } from "eddy";
+import { heldInList, passedOn } from "./holds.ts";
 import { merge, type Row, rowOrder } from "./rows.ts";
 import { WaitingRoom } from "./waiting_room.ts";
-import { windowStart } from "./window_shapes.ts";
+import type { WindowGrid } from "./window_grid.ts";
 
 /** The bounds of a window. */
 export const Bounds = { window_start: field.time(), window_end: field.time() };
@@ -13,6 +14,8 @@ export interface Assignment {
   readonly groupBy: readonly string[];
   /** How long after its end a window closes. */
   readonly waitMs: number;
+  /** The input's fields that go on, and their names there. */
+  readonly carried: Readonly<Record<string, string>>;
   /** The fields that go on, besides the bounds. */
   readonly output: Schema;
   /** Sends an event on, for an open window. `label` names the window, since bounds may move. */
@@ -26,28 +29,47 @@ export interface Assignment {
 }
 
 const CLOSED = "its window had closed";
+const PASSED = "it would start a session at a time that the next stage had passed";
+
+/** The holds of the input's columns that go on, under the names that they have there. */
+function renamed<Held>(
+  carried: Assignment["carried"],
+  holds: Readonly<Record<string, Held>>,
+): Record<string, Held> {
+  const kept = Object.entries(holds).filter(([name]) => Object.hasOwn(carried, name));
+  return Object.fromEntries(kept.map(([name, hold]) => [carried[name], hold]));
+}
+
+function missed(count: number, all: number, until: number): string {
+  return `it is missing from ${count} of its ${all} windows, those that ended by ` +
+    `${new Date(until).toISOString()}, and counts in the others`;
+}
 
 /** Sends each event on for every open window that holds it. */
 export function assignSliding(
   input: Stream,
-  { id, time, waitMs, output, send }: Assignment,
-  { sizeMs, slideMs }: { readonly sizeMs: number; readonly slideMs: number },
+  { id, time, waitMs, carried, output, send }: Assignment,
+  { firstStart, lastStart, endOf }: WindowGrid,
+  slideMs: number,
 ): Stream {
   return transform({
     id,
     input,
     output: merge(output, Bounds),
+    time,
+    waitMs,
+    holds: { ...renamed(carried, passedOn(input.fields)), window_end: waitMs },
     each(self, event) {
-      const at = event[time] as number, latest = windowStart(at, slideMs);
+      const at = event[time] as number, first = firstStart(at), last = lastStart(at);
       const closedUntil = self.watermark - waitMs;
-      if (latest + sizeMs <= closedUntil) return self.late(CLOSED);
-      if (windowStart(closedUntil - sizeMs, slideMs) + sizeMs > at) {
-        self.remark("input", "too late for some of its windows");
+      let start = last;
+      for (; start >= first && endOf(start) > closedUntil; start -= slideMs) {
+        send(self, event, start, start, endOf(start));
       }
-      const after = Math.max(at, closedUntil) - sizeMs;
-      for (let start = latest; start > after; start -= slideMs) {
-        send(self, event, start, start, start + sizeMs);
-      }
+      if (start < first) return;
+      if (start === last) return self.late(CLOSED);
+      self.remark("input", "too late for some of its windows");
+      self.late(missed((start - first) / slideMs + 1, (last - first) / slideMs + 1, endOf(start)));
     },
   });
 }
@@ -66,7 +88,7 @@ type SessionSelf = Self<Infer<typeof Session>, Row>;
 /** Sends a group's events on in time order, each with the bounds that its session has so far. */
 export function assignSessions(
   input: Stream,
-  { id, time, groupBy, waitMs, output, send }: Assignment,
+  { id, time, groupBy, waitMs, carried, output, send }: Assignment,
   { gapMs }: { readonly gapMs: number },
 ): Stream {
   const timeOf = (event: Row): number => event[time] as number;
@@ -96,6 +118,16 @@ export function assignSessions(
     key: groupBy,
     state: { waiting: field.list(input.fields), ...Session },
     output: merge(output, Bounds),
+    time: { event: time },
+    waitMs,
+    holds: {
+      ...renamed(carried, { ...heldInList(input.fields, "event", "waiting"), [time]: waitMs }),
+      window_start: {
+        lowest: (watermark) => watermark - waitMs,
+        earliest: ({ label, start }) => label === null ? null : start,
+      },
+      window_end: waitMs,
+    },
     on: {
       event(self, event) {
         if (room.hold(self, event)) return;
@@ -104,14 +136,19 @@ export function assignSessions(
         const floor = state.floor ?? Math.floor(closedUntil) - gapMs;
         const mustPass = state.label === null ? closedUntil : state.start;
         if (at < floor || at + gapMs <= mustPass) return self.late(CLOSED);
+        const promised = Math.max(
+          self.outputWatermark("window_start"),
+          self.outputWatermark(carried[time]),
+        );
+        if (at < promised && (state.label === null || at < state.start)) return self.late(PASSED);
         state.floor = floor;
         add(self, event);
         self.wakeAt(state.end + waitMs);
       },
     },
-    onTimer(self) {
-      const { state } = self, closedUntil = self.watermark - waitMs;
-      for (const event of room.release(self)) add(self, event);
+    onTimer(self, time) {
+      for (const event of room.release(self, time)) add(self, event);
+      const { state } = self, closedUntil = room.releasedUntil(self) - waitMs;
       if (state.label !== null && state.end > closedUntil) return self.wakeAt(state.end + waitMs);
       if (state.label !== null) close(self);
       if (state.waiting.length > 0) return;

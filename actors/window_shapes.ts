@@ -1,7 +1,24 @@
+import * as is from "../runtime/model/options.ts";
+
+/** Windows whose bounds do not depend on the events. */
+export interface FixedWindows {
+  readonly kind: "sliding";
+  readonly sizeMs: number;
+  readonly slideMs: number;
+  readonly zone?: string;
+  readonly offsetMs?: number;
+}
+
 /** How events are cut into windows. Windows are `[start, end)` and aligned to the Unix epoch. */
-export type WindowShape =
-  | { readonly kind: "sliding"; readonly sizeMs: number; readonly slideMs: number }
-  | { readonly kind: "session"; readonly gapMs: number };
+export type WindowShape = FixedWindows | { readonly kind: "session"; readonly gapMs: number };
+
+/** Options of {@linkcode tumbling}. */
+export interface TumblingOptions {
+  /** A zone such as `Europe/Paris`, whose clock the windows follow: a day may have 23 or 25 hours. */
+  readonly zone?: string;
+  /** Starts each window this much later on that clock, as for a business day from 04:00. Default 0. */
+  readonly offsetMs?: number;
+}
 
 /** Each window that an event falls in costs a message. */
 const WINDOWS_PER_EVENT_MAX = 1000;
@@ -12,8 +29,21 @@ export function windowStart(time: number, sizeMs: number): number {
 }
 
 /** Windows of one size, back to back. */
-export function tumbling(sizeMs: number): WindowShape {
-  return sliding(sizeMs, sizeMs);
+export function tumbling(sizeMs: number, options: TumblingOptions = {}): WindowShape {
+  is.check("the size of tumbling windows", sizeMs, is.whole(1));
+  is.checkOptions("tumbling", options, {
+    zone: is.optional(is.must('a time zone such as "Europe/Paris"', isZone)),
+    offsetMs: is.optional(is.whole()),
+  });
+  return { kind: "sliding", sizeMs, slideMs: sizeMs, ...options };
+}
+
+function isZone(zone: unknown): boolean {
+  try {
+    return Boolean(new Temporal.ZonedDateTime(0n, zone as string));
+  } catch {
+    return false;
+  }
 }
 
 /** Windows of one size, of which one starts every `slideMs`. */
@@ -21,6 +51,8 @@ export function sliding(sizeMs: number, slideMs: number): WindowShape {
   if (!(slideMs > 0 && sizeMs >= slideMs)) {
     throw new Error("a window's slide must be above zero, and no longer than the window.");
   }
+  is.check("the size of sliding windows", sizeMs, is.whole(1));
+  is.check("the slide of sliding windows", slideMs, is.whole(1));
   if (sizeMs / slideMs > WINDOWS_PER_EVENT_MAX) {
     throw new Error(
       `an event would fall in ${Math.ceil(sizeMs / slideMs)} windows, and the limit is ` +
@@ -33,5 +65,6 @@ export function sliding(sizeMs: number, slideMs: number): WindowShape {
 /** A window for each burst of a group's events, which ends `gapMs` after its last. */
 export function session(gapMs: number): WindowShape {
   if (!(gapMs > 0)) throw new Error("a session's gap must be above zero.");
+  is.check("a session's gap", gapMs, is.whole(1));
   return { kind: "session", gapMs };
 }

@@ -1,25 +1,20 @@
 import {
   actor,
   field,
+  type Hold,
   type IdSet,
   type Schema,
   type Self,
   type StateSchema,
   type Stream,
 } from "eddy";
+import * as is from "../runtime/model/options.ts";
 import type { Aggregate, ResultOf } from "./aggregates.ts";
-import {
-  asText,
-  checkTimeField,
-  checkWhole,
-  type Column,
-  merge,
-  optional,
-  pick,
-  type Row,
-} from "./rows.ts";
+import { eachTime } from "./holds.ts";
+import { asText, type Column, merge, optional, pick, type Row } from "./rows.ts";
 import { ownCopy, rowJoiner } from "./specialise.ts";
 import { type Assignment, assignSessions, assignSliding, Bounds } from "./window_assignment.ts";
+import { gridOf, type WindowGrid } from "./window_grid.ts";
 import type { WindowShape } from "./window_shapes.ts";
 
 /** Options of {@linkcode windowed}. */
@@ -33,7 +28,7 @@ export interface WindowOptions<Fields extends Schema, Group, Figures> {
   readonly figures: Figures;
   /** How many actors share the work of one group and window. Default: 48 with no group, else 1. */
   readonly lanes?: number;
-  /** How long after its end a window stays open, for events that a stage holds back. Default 0. */
+  /** How long after its end a window stays open, for events behind the job's delay. Default 0. */
   readonly waitMs?: number;
 }
 
@@ -52,6 +47,7 @@ export type Windowed<
 /** An aggregate, with the names that its parts have in messages and state. */
 interface Figure extends Aggregate {
   readonly name: string;
+  readonly carriedAs: string | undefined;
   readonly source: Schema[string];
   readonly valueName: string;
   readonly countName: string;
@@ -60,6 +56,13 @@ interface Figure extends Aggregate {
 }
 
 type AnySelf = Self<Row, Row, Row>;
+
+interface Timing {
+  readonly time: string;
+  readonly waitMs: number;
+  /** Unset for sessions. */
+  readonly grid: WindowGrid | undefined;
+}
 
 const LANES_OF_ONE_GROUP = 48;
 
@@ -75,10 +78,8 @@ export function windowed<
   input: Stream<Fields>,
   options: WindowOptions<Fields, Group, Figures>,
 ): Stream<Windowed<Fields, Group, Figures>> {
+  checkWindowed(input, options);
   const { id, time, window, groupBy, waitMs = 0 } = options;
-  checkWhole(id, 0, { waitMs });
-  checkWhole(id, 1, { lanes: options.lanes });
-  checkTimeField(input.fields, time);
   // A session's events pass through one actor anyway, and its end is known only there.
   const lanes = window.kind === "session"
     ? 1
@@ -90,6 +91,7 @@ export function windowed<
   const figures = aggregates.map(([name, aggregate]): Figure => ({
     ...aggregate,
     name,
+    carriedAs: aggregate.column && carriedName(aggregate.column),
     source: pick(input.fields, [aggregate.column ?? time])[aggregate.column ?? time],
     valueName: `${name} value`,
     countName: `${name} count`,
@@ -103,12 +105,64 @@ export function windowed<
     waitMs,
     ...laneRouting(time, group, figures, lanes, routes),
   };
+  const grid = window.kind === "session" ? undefined : gridOf(window);
   const events = window.kind === "session"
     ? assignSessions(input, assignment, window)
-    : assignSliding(input, assignment, window);
-  const parts = laneActor(`${id}_lanes`, events, group, figures, waitMs);
-  const rows = mergeActor(id, parts, group, figures, waitMs);
+    : assignSliding(input, assignment, grid!, window.slideMs);
+  const parts = laneActor(`${id}_lanes`, events, group, figures, { time, waitMs, grid });
+  const rows = mergeActor(id, parts, group, figures, { time, waitMs, grid });
   return rows as Stream<Windowed<Fields, Group, Figures>>;
+}
+
+function checkWindowed(input: Stream, options: unknown): void {
+  const stage = is.stageName("windowed", options);
+  is.check(`the input of ${stage}`, input, is.stream);
+  const column = is.columnOf(input.fields);
+  is.checkOptions(stage, options, {
+    id: is.name,
+    time: is.timeColumnOf(input.fields),
+    window: is.must(
+      "made by tumbling(), sliding() or session()",
+      (window) => ["sliding", "session"].includes((window as WindowShape)?.kind),
+    ),
+    groupBy: is.listOf((name) =>
+      Object.hasOwn(Bounds, name as string)
+        ? `names ${name}, so a row would have two fields named ${name}. Rename it with a map first.`
+        : column(name)
+    ),
+    figures: is.object,
+    lanes: is.optional(is.whole(1)),
+    waitMs: is.optional(is.whole(0)),
+  });
+  for (
+    const [name, figure] of Object.entries((options as { figures: Aggregates<Schema> }).figures)
+  ) {
+    const what = `the figure ${name} of ${stage}`;
+    is.check(
+      what,
+      figure,
+      is.must('made as by count() or sum("column")', () => Boolean(figure?.finish)),
+    );
+    is.check(what, figure.column, figure.running || figure.distinct ? column : is.optional(column));
+  }
+}
+
+/** A figure may read the bounds of an earlier window, which travel beside those of this one. */
+function carriedName(column: string): string {
+  return Object.hasOwn(Bounds, column) ? ` ${column}` : column;
+}
+
+/** Whether a figure is one of the times that it reads, as `min` and `max` are. */
+function picksTime({ source, gives, running }: Figure): boolean {
+  return source.kind === "time" && gives === "same" && running !== undefined;
+}
+
+function heldInKey(input: string, name: string): Hold<Row, Row> {
+  return { from: { [input]: name }, earliest: (_, key) => key[name] as number | null };
+}
+
+function heldInState(input: string, column: string, name: string): Hold<Row, Row> {
+  return { from: { [input]: column }, earliest: (state) => state[name] as number | null };
 }
 
 /** What goes to the lanes, and to which. */
@@ -118,16 +172,21 @@ function laneRouting(
   figures: readonly Figure[],
   lanes: number,
   routes: readonly string[],
-): Pick<Assignment, "output" | "send"> {
+): Pick<Assignment, "carried" | "output" | "send"> {
   const read = figures.flatMap(({ column, source }) =>
     column === undefined ? [] : [[column, source]]
   );
   const carried: Schema = { ...Object.fromEntries(read), ...group }, names = Object.keys(carried);
   const routeCount = lanes > 1 ? Math.max(routes.length, 1) : 1;
-  const joined = rowJoiner(names, [" label", " lane", " route", ...Object.keys(Bounds)]);
+  const joined = rowJoiner(
+    names,
+    [" label", " lane", " route", ...Object.keys(Bounds)],
+    names.map(carriedName),
+  );
   return {
+    carried: Object.fromEntries(names.map((name) => [name, carriedName(name)])),
     output: {
-      ...carried,
+      ...Object.fromEntries(names.map((name) => [carriedName(name), carried[name]])),
       " label": field.time(),
       " lane": field.integer(),
       " route": field.integer(),
@@ -167,7 +226,7 @@ function addersOf(
   figure: Figure,
   textOf: typeof asText,
 ): Record<"addEvent" | "addPart", (self: AnySelf, message: Row) => void> {
-  const { column, distinct, route, source, valueName, countName } = figure;
+  const { carriedAs: column, distinct, route, source, valueName, countName } = figure;
   function add(self: AnySelf, value: unknown, count: number): void {
     const { state } = self;
     state[countName] = (state[countName] as number) + count;
@@ -191,7 +250,7 @@ function laneActor(
   events: Stream,
   group: Schema,
   figures: readonly Figure[],
-  waitMs: number,
+  { waitMs }: Timing,
 ): Stream {
   const parts = partFields(figures);
   const sets = figures.filter(({ distinct }) => distinct).map((
@@ -210,6 +269,18 @@ function laneActor(
     key: [...Object.keys(group), " label", " lane"],
     state,
     output: { ...group, ...Bounds, ...parts },
+    time: { event: "window_end" },
+    waitMs,
+    holds: {
+      ...eachTime(group, (name) => heldInKey("event", name)),
+      ...Object.fromEntries(
+        figures.filter(picksTime).map((
+          it,
+        ) => [it.valueName, heldInState("event", it.carriedAs!, it.valueName)]),
+      ),
+      window_start: heldInState("event", "window_start", "window_start"),
+      window_end: waitMs,
+    },
     on: {
       event(self, event) {
         const { state } = self,
@@ -237,8 +308,9 @@ function mergeActor(
   parts: Stream,
   group: Schema,
   figures: readonly Figure[],
-  waitMs: number,
+  { time, waitMs, grid }: Timing,
 ): Stream {
+  const firstOpen = grid && { lowest: (watermark: number) => grid.firstStart(watermark - waitMs) };
   const results = figures.map((
     { name, gives, source },
   ) => [name, gives === "same" ? source : gives]);
@@ -249,6 +321,19 @@ function mergeActor(
     key: [...Object.keys(group), "window_start", "window_end"],
     state: partFields(figures),
     output: merge(merge(Bounds, group), Object.fromEntries(results)),
+    time: { part: "window_end" },
+    waitMs,
+    holds: {
+      ...eachTime(group, (name) => name === time && firstOpen || heldInKey("part", name)),
+      ...Object.fromEntries(
+        figures.filter(picksTime).map(({ name, column, valueName }) => [
+          name,
+          column === time && firstOpen || heldInState("part", valueName, valueName),
+        ]),
+      ),
+      window_start: firstOpen ?? heldInKey("part", "window_start"),
+      window_end: waitMs,
+    },
     on: {
       part(self, part) {
         for (const { addPart } of adders) addPart(self, part);

@@ -37,6 +37,7 @@
 export { actor, transform } from "./model/actor.ts";
 export type {
   ActorDefinition,
+  Hold,
   Inputs,
   MessageOf,
   Self,

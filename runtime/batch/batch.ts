@@ -1,3 +1,4 @@
+import * as is from "../model/options.ts";
 import type { Params, ParamValues } from "../model/param.ts";
 import type { Infer, Schema } from "../model/schema.ts";
 
@@ -76,6 +77,13 @@ export interface Batch<Declared extends Params = Params> {
 
 /** Gives a batch job's parts their types. */
 export function defineBatch<Declared extends Params>(batch: Batch<Declared>): Batch<Declared> {
+  is.checkOptions("the batch job", batch, {
+    name: is.name,
+    params: is.optional(is.object),
+    demoParams: is.optional(is.object),
+    schedule: is.optional(is.text),
+    run: is.must("a function", (run) => typeof run === "function"),
+  });
   return batch;
 }
 

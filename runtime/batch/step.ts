@@ -1,6 +1,7 @@
 import { systemCodeOf, unlessMissing } from "../connectors/files/output/disk.ts";
 import { replaceFile } from "../connectors/files/output/replace_file.ts";
 import { messageOf, RunError } from "../model/errors.ts";
+import * as is from "../model/options.ts";
 import type { Infer, Schema } from "../model/schema.ts";
 import type { Clock } from "../run/spec.ts";
 import type { Span, Step } from "./batch.ts";
@@ -29,6 +30,9 @@ export function createStep(
       if (span && !["time", "date"].includes(fields[span.column]?.kind)) {
         throw new TypeError(`a span needs a time or date field, which ${span.column} is not`);
       }
+      const bound = is.must("a time in milliseconds", (time) => typeof time === "number");
+      const rules = { column: is.checkedApart, fromMs: bound, toMs: is.optional(bound) };
+      if (span) is.checkOptions("a span", span, rules);
       const { readParquetRows } = await loadParts();
       const closedSpan = span && { ...span, toMs: span.toMs ?? Infinity };
       for await (const rows of readParquetRows(path, fields, closedSpan)) {

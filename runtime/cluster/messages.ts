@@ -6,7 +6,7 @@ import type { ActorStatus, WorkerStatus } from "../model/status.ts";
 import type { Snapshot } from "../run/committer.ts";
 
 /** Nodes with another version of the packets, frames or messages are refused. */
-export const PROTOCOL_VERSION = 1;
+export const PROTOCOL_VERSION = 2;
 
 export type Command =
   /** After the last barrier of a generation, the sources stay still. */
@@ -26,8 +26,7 @@ export interface Needs {
 }
 
 /** A worker's part of a checkpoint. Its segments are in the store, and its accounts start at 0. */
-export interface Share extends Omit<Snapshot, "blobs" | "output" | "watermarkMs"> {
-  readonly watermarkMs: number;
+export interface Share extends Omit<Snapshot, "blobs" | "output"> {
   readonly rows: PackedRows;
   readonly deadLetters: string[];
 }

@@ -165,12 +165,16 @@ class ShiftLoop {
   #turn(untilMs: number): boolean {
     const { worker, spec: { clock } } = this, exchange = this.#exchange, barrier = this.#barrier;
     worker.dataflow.wallMs = clock.now();
+    // Other workers' watermarks make timers due, also while a barrier stops the sources.
+    const { timerBudget } = worker.dataflow, mayWork = !this.#isOver && !this.#isHeldBack;
+    if (mayWork) timerBudget.renew();
+    else timerBudget.withdraw();
     exchange.absorb();
     worker.intake.progressElsewhere = exchange.progressElsewhere;
     let busy = false;
     if (!barrier && !this.#isOver && !this.#isHeldBack) {
       do busy = worker.step(clock.now()); while (
-        busy && !worker.ledger.isFull && clock.elapsed() < untilMs
+        busy && !worker.ledger.isFull && !exchange.isFull && clock.elapsed() < untilMs
       );
     }
     const isAligned = barrier !== undefined && exchange.align();
@@ -180,11 +184,11 @@ class ShiftLoop {
   }
 
   #takeSnapshot({ checkpoint, isLast }: Extract<Command, { kind: "barrier" }>): void {
-    const { worker, order, spec } = this, watermarkMs = worker.dataflow.lowestWatermark;
+    const { worker, order, spec } = this;
     const last = { chains: this.#chains, checkpoint: checkpoint - 1 };
     // Records go on while the segments are written. No barrier comes before the share has gone.
     worker.snapshotInTurns(last, order.manifest.runId, spec.clock, this.#ended.signal)
-      .then((snapshot) => this.#share({ ...snapshot, watermarkMs }))
+      .then((snapshot) => this.#share(snapshot))
       .catch((thrown) => this.#failure = { thrown })
       .then(this.doorbell.ring);
     this.#exchange.passBarrier();
@@ -193,7 +197,7 @@ class ShiftLoop {
     this.#tellNeeds();
   }
 
-  async #share({ blobs, output, ...state }: Snapshot & { watermarkMs: number }): Promise<void> {
+  async #share({ blobs, output, ...state }: Snapshot): Promise<void> {
     this.#ended.signal.throwIfAborted();
     this.#chains = state.chains;
     if (blobs.size > 0) await this.port.stage(blobs);

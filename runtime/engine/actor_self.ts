@@ -1,13 +1,16 @@
 import type { IdTable } from "../codec/id_table.ts";
 import { createMessageCodec } from "../codec/message_codec.ts";
+import { RunError } from "../model/errors.ts";
 import type { Lookup } from "../model/job.ts";
 import type { AnySelf, StagePlan, TablePlan } from "../model/plan.ts";
 import type { Id, Infer, Row, Schema } from "../model/schema.ts";
+import type { StageWatermarks } from "../model/watermark_plan.ts";
 import { enter, type SourceAccount } from "./accounts.ts";
 import type { Receipt } from "./dead_letter.ts";
 import type { Inbox, Outlet } from "./inbox.ts";
 import type { Ledger } from "./ledger.ts";
 import type { TableCache } from "./table_cache.ts";
+import type { Watermarks } from "./watermarks.ts";
 
 /** A record that came behind the watermark. It travels alone, so every message stems from it. */
 export interface Straggler {
@@ -24,17 +27,29 @@ export interface Surroundings {
   /** By the number of the stream. */
   readonly outlets: readonly Outlet[];
   readonly tableCaches: ReadonlyMap<Lookup, TableCache>;
+  readonly watermarks: Watermarks;
   wallMs: number;
   straggler: Straggler | undefined;
+  /** Set by a call that came after its handler had returned, where a throw may go unseen. */
+  failure: RunError | undefined;
 }
 
 /** What the actors of one stage share. */
 export interface StageCommons {
   readonly plan: StagePlan;
+  readonly watermarks: StageWatermarks;
   readonly inboxes: readonly Inbox[];
   readonly around: Surroundings;
   /** The timers that were set after the input's end. */
   finalTimers: number;
+  isHandling: boolean;
+}
+
+export function refuseCallAfterReturn({ plan, around }: StageCommons, method: string): never {
+  throw around.failure ??= new RunError(
+    `Stage ${plan.id} called ${method} after its handler had returned. Handlers are synchronous: ` +
+      "take out the promise or timeout, and use wakeAt to act later.",
+  );
 }
 
 /** A stage that sets this many timers after the input's end is taken never to stop. */
@@ -89,7 +104,14 @@ export class ActorSelf implements AnySelf {
     return this.#stage.around.wallMs;
   }
 
+  outputWatermark(column: string): number {
+    const { watermarks, around } = this.#stage;
+    const output = watermarks.outputs.find((output) => output.column === column);
+    return output ? around.watermarks.values[output.index] : -Infinity;
+  }
+
   wakeAt(time: number): void {
+    if (!this.#stage.isHandling) refuseCallAfterReturn(this.#stage, "wakeAt");
     const isUsual = typeof time === "number" && time > this.firingAt && time < Infinity;
     if (!isUsual || this.#timersNeedCheck) this.#checkTimer(time);
     this.newTimers[this.newTimerCount++] = time;
@@ -143,8 +165,9 @@ export class ActorSelf implements AnySelf {
       straggler.setAside = true;
       return;
     }
-    // The record itself is gone, so the letter holds what is left of it.
     const inbox = this.#inbox;
+    if (inbox) this.#refuseIfMadeLate(inbox, why);
+    // The record itself is gone, so the letter holds what is left of it.
     ledger.setAside("late", why, {
       source: sourceNames[(inbox ?? this.#stage.inboxes[0]).plan.source],
       stage: this.#stage.plan.id,
@@ -164,6 +187,26 @@ export class ActorSelf implements AnySelf {
   quoteKey(): string {
     const { plan, around } = this.#stage;
     return JSON.stringify(createMessageCodec(plan.key, around.ids).spellOut(this.key));
+  }
+
+  /** A record that kept to the job's delay is late only by a mistake in the job. */
+  #refuseIfMadeLate(inbox: Inbox, why: string): void {
+    const { plan, watermarks, around } = this.#stage;
+    if (around.watermarks.isAnyStageAheadOfInputs) return;
+    for (const { input, name, lateSender } of watermarks.followed) {
+      if (input !== inbox.plan.name) continue;
+      const time = inbox.messages[this.messageIndex][name] as number | null;
+      const behindMs = time === null ? 0 : this.watermark - (plan.waitMs ?? 0) - time;
+      const sender = behindMs > 0 && lateSender();
+      if (!sender) continue;
+      throw new RunError(
+        `Stage ${sender.stage} made a row late for stage ${plan.id}: ${why}. Its ${name} is ` +
+          `${Math.ceil(behindMs)} ms behind the watermark, though the record was on time: ` +
+          `${this.quoteMessage(inbox)}. Give ${sender.stage} the option ` +
+          `holds: { ${sender.column}: MS }, with the most milliseconds by which it may send that ` +
+          'time behind its own watermark. See "Watermarks" in docs/actors.md.',
+      );
+    }
   }
 
   #accountOf(input: string): SourceAccount {

@@ -3,6 +3,7 @@ import { IdTable } from "../codec/id_table.ts";
 import { unpackRows } from "../codec/packed_rows.ts";
 import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
 import type { Plan } from "../model/plan.ts";
+import { reached } from "../model/rare_branches.ts";
 import type { Row } from "../model/schema.ts";
 import { tuning } from "../model/tuning.ts";
 import { ActorSnapshots, type SnapshotTarget } from "./actor_snapshot.ts";
@@ -11,27 +12,31 @@ import { Outlet } from "./inbox.ts";
 import { Ledger } from "./ledger.ts";
 import { Stage, type Straggler, type Surroundings } from "./stage.ts";
 import { TableCache } from "./table_cache.ts";
+import { TimerBudget } from "./timer_budget.ts";
+import { Watermarks } from "./watermarks.ts";
 
 /** The other workers, where the shards are spread over several. */
 export interface Peers {
   /** Takes the messages for their shards out of a keyed stage's inboxes. */
   divert(stage: Stage): void;
-  /** Notes how far this worker's input to a keyed stage has come, and gives the lowest of all. */
-  agree(stage: Stage, mark: number): number;
+  /** Whether so much waits to be sent that no more should be made. */
+  readonly isFull: boolean;
+  /** False once they were told that all which the stage sends before a barrier has gone. */
+  maySend(stage: Stage): boolean;
 }
 
 /** More open windows than this are not worth showing. */
 const PEEKED_ACTORS_MAX = 5000;
 
 /**
- * A job's stages, joined up. Between calls of `advance` no message waits and no timer is due, so
- * with no peers the moment between two calls is a barrier that is aligned at every stage.
+ * A job's stages, joined up. Between calls of `advance` no message waits, so with no peers the
+ * moment between two calls is a barrier that is aligned at every stage. Timers may still be due.
  */
 export class Dataflow {
   readonly ids: IdTable;
   readonly stages: readonly Stage[];
-  /** That of the sources. A stage may be behind it, while it waits for peers. */
-  watermark = -Infinity;
+  readonly watermarks: Watermarks;
+  readonly timerBudget: TimerBudget;
   /** By stage: the messages that it has handled. */
   readonly delivered: Float64Array;
   peers: Peers | undefined;
@@ -52,18 +57,28 @@ export class Dataflow {
     const outlets = schemas.map((fields, stream) =>
       new Outlet(fields, ids, stream === plan.resultStream ? ledger : undefined)
     );
+    const stages: Stage[] = [];
+    this.stages = stages;
+    this.watermarks = new Watermarks(plan, stages);
+    this.timerBudget = new TimerBudget(
+      plan.stages.length,
+      () => ledger.isFull || this.peers?.isFull === true,
+    );
     this.#around = {
       ids,
       ledger,
       sourceNames,
       outlets,
       tableCaches,
+      watermarks: this.watermarks,
       wallMs: 0,
       straggler: undefined,
+      failure: undefined,
     };
-    this.stages = plan.stages.map((stage, index) =>
-      new Stage(stage, outlets[sourceNames.length + index], this.#around)
-    );
+    plan.stages.forEach((stage, index) => {
+      const outlet = outlets[sourceNames.length + index];
+      stages.push(new Stage(stage, plan.watermarks.stages[index], outlet, this.#around));
+    });
     this.delivered = new Float64Array(this.stages.length);
     const keeping = this.stages.filter(({ plan }) => !plan.isStateless);
     this.#snapshots = keeping.map(({ actors, plan }, index) =>
@@ -80,14 +95,19 @@ export class Dataflow {
     return this.stages.reduce((sum, { actors }) => sum + actors.ended.length, 0);
   }
 
-  get lowestWatermark(): number {
-    return this.stages.reduce((lowest, stage) => Math.min(lowest, stage.watermark), this.watermark);
+  /** That of the sources. A stage is behind it by what earlier stages hold. */
+  get watermark(): number {
+    return this.watermarks.source;
+  }
+
+  /** Whether the input has ended and every timer has fired. */
+  get finished(): boolean {
+    return this.watermark === Infinity &&
+      this.stages.every(({ firedUntil }) => firedUntil === Infinity);
   }
 
   get hasDueTimers(): boolean {
-    return this.stages.some(({ actors, watermark }) =>
-      actors.timers.earliest <= Math.min(watermark, Number.MAX_VALUE)
-    );
+    return this.stages.some((stage) => stage.hasDueTimers);
   }
 
   get straggler(): Straggler | undefined {
@@ -108,18 +128,25 @@ export class Dataflow {
   /** Takes the one message that is queued, which is behind the watermark, through all stages. */
   deliverAsStraggler(receipt: Receipt): void {
     this.#around.straggler = { receipt, setAside: false };
-    this.advance(this.watermark);
+    this.#deliverFrom(0);
     this.#around.straggler = undefined;
   }
 
-  /** Delivers what is queued, then moves the watermark through the stages and fires their timers. */
+  /** Delivers what is queued, then moves the watermarks and fires the timers that the budget allows. */
   advance(watermark: number): void {
-    this.watermark = Math.max(this.watermark, watermark);
+    this.throwIfFailed();
     this.#deliverFrom(0);
-    this.stages.forEach((stage, index) => {
-      stage.watermark = this.#watermarkOf(stage);
-      for (let more = true; more; this.#deliverFrom(index + 1)) more = stage.fireTimers();
-    });
+    this.watermarks.raiseSource(watermark);
+    for (let index = 0; index < this.stages.length; index++) {
+      this.watermarks.advanceStage(index);
+      this.#fireTimers(index);
+      this.watermarks.advanceOutputs(index);
+    }
+  }
+
+  /** Stops the run if a handler has gone on after it returned. */
+  throwIfFailed(): void {
+    if (this.#around.failure) throw this.#around.failure;
   }
 
   /** The rows of the open windows: what actors send when peeked at, run through empty stages. */
@@ -132,11 +159,8 @@ export class Dataflow {
     scratch.wallMs = wallMs;
     this.stages.forEach((stage, index) => stage.peek(outlets[sourceNames.length + index]));
     scratch.advance(Infinity);
-    scratch.watermark = -Infinity;
-    for (const stage of scratch.stages) {
-      stage.watermark = -Infinity;
-      stage.actors.heap.compactIfDue();
-    }
+    scratch.watermarks.restore(null, {});
+    for (const stage of scratch.stages) stage.actors.heap.compactIfDue();
     if (scratch.liveActors > 0) this.#scratch = undefined;
     this.#resultCodec ??= createRowCodec(this.plan.result.fields);
     return [...unpackRows(ledger.takeOutput().rows, this.#resultCodec)];
@@ -177,22 +201,29 @@ export class Dataflow {
     this.tidy();
   }
 
-  #watermarkOf(stage: Stage): number {
-    if (!this.peers) return this.watermark;
-    const sourceCount = this.plan.sources.length;
-    const mark = stage.plan.inputs.reduce(
-      (lowest, { from }) =>
-        Math.min(lowest, this.stages[from - sourceCount]?.watermark ?? this.watermark),
-      Infinity,
-    );
-    return stage.plan.isStateless ? mark : this.peers.agree(stage, mark);
+  #fireTimers(index: number): void {
+    const stage = this.stages[index], budget = this.timerBudget;
+    while (stage.hasDueTimers) {
+      if (!budget.allows(index) || this.peers?.maySend(stage) === false) {
+        reached.timersLeftDue++;
+        return;
+      }
+      const taken = stage.fireTimers();
+      budget.spend(index, taken + this.#deliverFrom(index + 1));
+    }
   }
 
-  #deliverFrom(first: number): void {
+  /** Gives the number of messages. */
+  #deliverFrom(first: number): number {
+    let total = 0;
     for (let index = first; index < this.stages.length; index++) {
       this.peers?.divert(this.stages[index]);
-      for (const { count } of this.stages[index].inboxes) this.delivered[index] += count;
+      for (const { count } of this.stages[index].inboxes) {
+        this.delivered[index] += count;
+        total += count;
+      }
       this.stages[index].deliver();
     }
+    return total;
   }
 }

@@ -23,8 +23,8 @@ interface Standing {
   /** At a barrier: for how many of the keyed stages it has sent all that goes before it. */
   aligned: number;
   progress: Progress;
-  /** By keyed stage: it will send no message for a time before this, but for stragglers. */
-  readonly marks: number[];
+  /** By their index in the plan: it will send no time before these, but for stragglers. */
+  watermarks: readonly number[];
 }
 
 interface Peer {
@@ -40,6 +40,8 @@ interface Route {
   readonly codec: RowCodec;
 }
 
+/** Timers wait once this much is to be sent to one worker. */
+const OUTGOING_BYTES_MAX = 2 << 20;
 const UNKNOWN: Progress = { ...ENDED, activeMs: -Infinity };
 
 /**
@@ -69,8 +71,8 @@ export class Exchange implements Peers {
       codec: createRowCodec(inbox.plan.fields, dataflow.ids),
     }));
     const standing = (): Standing => {
-      const marks = this.#keyed.map(() => dataflow.watermark);
-      return { snapshots: 0, aligned: 0, progress: UNKNOWN, marks };
+      const watermarks = Array.from(dataflow.watermarks.values, () => -Infinity);
+      return { snapshots: 0, aligned: 0, progress: UNKNOWN, watermarks };
     };
     this.#own = standing();
     this.#byIndex = Array.from({ length: workerCount }, (_, index) => {
@@ -79,6 +81,7 @@ export class Exchange implements Peers {
     });
     this.#peers = this.#byIndex.filter((peer) => peer !== undefined);
     dataflow.peers = this;
+    this.#sharePeersWatermarks();
   }
 
   /** The progress of the other workers' partitions. */
@@ -93,15 +96,18 @@ export class Exchange implements Peers {
     }
   }
 
-  agree(stage: Stage, mark: number): number {
-    const index = this.#keyed.indexOf(stage);
-    this.#own.marks[index] = mark;
-    return this.#peers.reduce((lowest, peer) => Math.min(lowest, peer.standing.marks[index]), mark);
+  get isFull(): boolean {
+    return this.#peers.some(({ outgoing }) => outgoing.length >= OUTGOING_BYTES_MAX);
+  }
+
+  maySend(stage: Stage): boolean {
+    return this.#own.aligned <= this.#keyed.indexOf(stage) + 1;
   }
 
   /** Sends a frame to each peer that has something new to learn. */
   flush(progress: Progress, send: (worker: number, frame: Uint8Array) => void): void {
     this.#own.progress = progress;
+    this.#own.watermarks = [...this.#dataflow.watermarks.values];
     const header = numbersOf(this.#own);
     const isNews = header.some((number, at) => number !== this.#told[at]);
     this.#told = header;
@@ -124,7 +130,8 @@ export class Exchange implements Peers {
     let any = false;
     for (const { incoming, standing } of this.#peers) {
       while (incoming.length > 0) {
-        const reader = new ByteReader(incoming[0]), said = readStanding(reader, this.#keyed.length);
+        const reader = new ByteReader(incoming[0]);
+        const said = readStanding(reader, standing.watermarks.length);
         // What a peer sent after its snapshot must wait for this worker's.
         if (said.snapshots > this.#own.snapshots) {
           reached.frameAheadOfBarrier++;
@@ -133,6 +140,7 @@ export class Exchange implements Peers {
         incoming.shift();
         this.#deliver(reader);
         Object.assign(standing, said);
+        this.#sharePeersWatermarks();
         this.#dataflow.advance(-Infinity);
         this.#dataflow.tidy();
         any = true;
@@ -159,6 +167,10 @@ export class Exchange implements Peers {
   passBarrier(): void {
     this.#own.snapshots++;
     this.#own.aligned = 0;
+  }
+
+  #sharePeersWatermarks(): void {
+    this.#dataflow.watermarks.elsewhere = this.#peers.map(({ standing }) => standing.watermarks);
   }
 
   /** Takes the messages for other workers' shards out of an inbox. */
@@ -203,12 +215,12 @@ export class Exchange implements Peers {
   }
 }
 
-function numbersOf({ snapshots, aligned, progress, marks }: Standing): number[] {
-  return [snapshots, aligned, ...progressNumbers(progress), ...marks];
+function numbersOf({ snapshots, aligned, progress, watermarks }: Standing): number[] {
+  return [snapshots, aligned, ...progressNumbers(progress), ...watermarks];
 }
 
-function readStanding(reader: ByteReader, markCount: number): Standing {
+function readStanding(reader: ByteReader, watermarkCount: number): Standing {
   const next = (): number => reader.double();
   const snapshots = next(), aligned = next(), progress = readProgress(next);
-  return { snapshots, aligned, progress, marks: Array.from({ length: markCount }, next) };
+  return { snapshots, aligned, progress, watermarks: Array.from({ length: watermarkCount }, next) };
 }

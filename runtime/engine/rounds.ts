@@ -20,19 +20,34 @@ export type MessageRound = (self: ActorSelf, messages: Row[], first: number, cou
 /**
  * Wakes those of the first `count` actors of `keys` that still wait for their time in `times`. It
  * stops where a handler has set a timer that must fire sooner, and tells how far it came.
+ * @param isInOrder False to wake them ahead of other actors' earlier timers.
  */
 export type TimerRound = (
   self: ActorSelf,
   keys: Int32Array,
   times: Float64Array,
   count: number,
+  isInOrder: boolean,
 ) => number;
+
+/** Only the answer of a handler shows that it is asynchronous, where it is not declared so. */
+export function refusePromise(returned: unknown): void {
+  if (!(returned instanceof Promise)) return;
+  returned.catch(() => {});
+  throw new Error("it returned a promise, but handlers must be synchronous");
+}
+
+function callCode(call: string): string {
+  return `const returned = ${call}; if (returned !== undefined) refusePromise(returned);`;
+}
 
 export function compileTransformRound({ handle }: InputPlan): MessageRound {
   const source = `return function transformRound(self, messages, first, count) {
-    for (let at = first; at < first + count; at++) handle(self, messages[self.messageIndex = at]);
+    for (let at = first; at < first + count; at++) {
+      ${callCode("handle(self, messages[self.messageIndex = at])")}
+    }
   };`;
-  return compile(source, undefined, { handle });
+  return compile(source, undefined, { handle, refusePromise });
 }
 
 export function compileMessageRound(
@@ -44,7 +59,7 @@ export function compileMessageRound(
 ): MessageRound {
   const source = `return function messageRound(self, messages, first, count) {
     for (let turn = 0; turn < count; turn++) keys[turn] = handleOf(messages[first + turn]);
-    ${roundCode(state, "", "handle(self, messages[self.messageIndex = first + turn]);")}
+    ${roundCode(state, "", callCode("handle(self, messages[self.messageIndex = first + turn])"))}
   };`;
   const keys = new Int32Array(ROUND_ACTORS);
   return compile(source, ids, { ...scopeOf(state, actors), keys, handle, handleOf });
@@ -56,12 +71,12 @@ export function compileTimerRound(
   ids: IdTable,
 ): TimerRound {
   const takeTimer = `const time = times[turn];
-    if (timers.earliest < time) return turn;
+    if (timers.earliest < time && isInOrder) return turn;
     if (doubles[place] !== time) continue;
     self.firingAt = time;
     actors.shiftTimer(key, place);`;
-  const source = `return function timerRound(self, keys, times, count) {
-    ${roundCode(state, takeTimer, "onTimer(self, time);")}
+  const source = `return function timerRound(self, keys, times, count, isInOrder) {
+    ${roundCode(state, takeTimer, callCode("onTimer(self, time)"))}
     return count;
   };`;
   return compile(source, ids, { ...scopeOf(state, actors), onTimer });
@@ -70,7 +85,15 @@ export function compileTimerRound(
 function scopeOf(state: StateSchema, actors: ActorStore): object {
   const { heap, timers, codec: { isInitial } } = actors;
   const roundDecimals = hasDecimal(state) && createDecimalRounder(state);
-  return { ...initialStateScope(state), actors, heap, timers, isInitial, roundDecimals };
+  return {
+    ...initialStateScope(state),
+    refusePromise,
+    actors,
+    heap,
+    timers,
+    isInitial,
+    roundDecimals,
+  };
 }
 
 /**

@@ -1,34 +1,27 @@
-/** Distinct times in order. Adding a latest one and taking the earliest cost constant time. */
+import TinyQueue from "tinyqueue";
+
+/** Distinct times, taken in order whatever order they were added in. */
 export class SortedTimes {
-  #times: number[] = [];
-  #taken = 0;
+  readonly #heap = new TinyQueue<number>();
+  readonly #members = new Set<number>();
 
   get size(): number {
-    return this.#times.length - this.#taken;
+    return this.#members.size;
   }
 
   add(time: number): void {
-    const times = this.#times;
-    let low = this.#taken, high = times.length;
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if (times[middle] < time) low = middle + 1;
-      else high = middle;
-    }
-    if (low === times.length) times.push(time);
-    else if (times[low] !== time) times.splice(low, 0, time);
+    if (this.#members.has(time)) return;
+    this.#members.add(time);
+    this.#heap.push(time);
   }
 
   takeEarliest(): number {
-    const earliest = this.#times[this.#taken++];
-    if (this.#taken > 16 && this.#taken > this.size) {
-      this.#times = this.toArray();
-      this.#taken = 0;
-    }
+    const earliest = this.#heap.pop()!;
+    this.#members.delete(earliest);
     return earliest;
   }
 
   toArray(): number[] {
-    return this.#times.slice(this.#taken);
+    return [...this.#members].sort((a, b) => a - b);
   }
 }

@@ -1,16 +1,25 @@
 import { compile } from "../codec/field_code.ts";
 import { messageOf, RunError } from "../model/errors.ts";
 import type { StagePlan } from "../model/plan.ts";
+import { reached } from "../model/rare_branches.ts";
 import type { Row } from "../model/schema.ts";
+import type { StageWatermarks } from "../model/watermark_plan.ts";
 import { FIRST_PLACE } from "./actor_heap.ts";
-import { ActorSelf, type StageCommons, type Surroundings } from "./actor_self.ts";
+import {
+  ActorSelf,
+  refuseCallAfterReturn,
+  type StageCommons,
+  type Surroundings,
+} from "./actor_self.ts";
 import { ActorStore } from "./actor_store.ts";
+import { HeldTimes } from "./held_times.ts";
 import { Inbox, type Outlet } from "./inbox.ts";
 import {
   compileMessageRound,
   compileTimerRound,
   compileTransformRound,
   type MessageRound,
+  refusePromise,
   ROUND_ACTORS,
   type TimerRound,
 } from "./rounds.ts";
@@ -22,7 +31,6 @@ const QUOTED_CHARS_MAX = 500;
 
 /** Runs the handlers of one stage. */
 export class Stage {
-  readonly plan: StagePlan;
   readonly actors: ActorStore;
   readonly inboxes: readonly Inbox[];
   watermark = -Infinity;
@@ -32,60 +40,85 @@ export class Stage {
   /** By the number of the inbox. */
   readonly #messageRounds: readonly MessageRound[];
   readonly #timerRound: TimerRound;
+  /** By the column of the output. */
+  readonly #held = new Map<string, HeldTimes>();
   readonly #dueKeys = new Int32Array(ROUND_ACTORS);
   readonly #dueTimes = new Float64Array(ROUND_ACTORS);
   /** Rounds are short while they keep being cut off, so that few timers have to be put back. */
   #dueLimit = ROUND_ACTORS;
 
-  constructor(plan: StagePlan, outlet: Outlet, around: Surroundings) {
+  constructor(
+    readonly plan: StagePlan,
+    readonly watermarks: StageWatermarks,
+    outlet: Outlet,
+    around: Surroundings,
+  ) {
     const { ids, outlets } = around;
-    this.plan = plan;
-    this.actors = new ActorStore(plan.state, ids);
-    this.inboxes = plan.inputs.map((input) => new Inbox(input, outlets[input.from], plan.key, ids));
-    this.#commons = { plan, inboxes: this.inboxes, around, finalTimers: 0 };
+    const actors = this.actors = new ActorStore(plan.state, ids);
+    const inboxes = plan.inputs.map((input) =>
+      new Inbox(input, outlets[input.from], plan.key, ids)
+    );
+    this.inboxes = inboxes;
+    const stage = { plan, watermarks, inboxes, around, finalTimers: 0, isHandling: false };
+    this.#commons = stage;
     // Generated, so that each stage has a function of its own to be inlined in its handlers.
-    const sendScope = { outlet, copy: outlet.codec.copy };
-    this.#send = compile("return (message) => outlet.pour(copy(message));", ids, sendScope);
-    this.#messageRounds = this.inboxes.map(({ plan: input, keyCodec }) =>
+    this.#send = compile(
+      `return (message) => stage.isHandling ? outlet.pour(copy(message)) : refuse(stage, "send");`,
+      ids,
+      { stage, outlet, copy: outlet.codec.copy, refuse: refuseCallAfterReturn },
+    );
+    this.#messageRounds = inboxes.map(({ plan: input, keyCodec }) =>
       plan.isStateless
         ? compileTransformRound(input)
-        : compileMessageRound(plan, input, keyCodec.handleOf, this.actors, ids)
+        : compileMessageRound(plan, input, keyCodec.handleOf, actors, ids)
     );
-    this.#timerRound = compileTimerRound(plan, this.actors, ids);
+    this.#timerRound = compileTimerRound(plan, actors, ids);
+    for (const { column, earliest } of watermarks.outputs) {
+      if (earliest) this.#held.set(column, new HeldTimes(actors, inboxes[0].keyCodec, earliest));
+    }
+  }
+
+  get hasDueTimers(): boolean {
+    return this.#isDue(this.actors.timers.earliest);
+  }
+
+  /** The watermark, or the last whole millisecond before a timer that is due and has not fired. */
+  get firedUntil(): number {
+    return this.hasDueTimers ? Math.ceil(this.actors.timers.earliest) - 1 : this.watermark;
+  }
+
+  /** The earliest time that an actor holds for a column of the output. */
+  heldIn(column: string): number {
+    return this.#held.get(column)?.earliest() ?? Infinity;
   }
 
   /** Handles every message that waits. */
   deliver(): void {
-    for (let index = 0; index < this.inboxes.length; index++) {
-      const inbox = this.inboxes[index], round = this.#messageRounds[index];
-      if (inbox.count === 0) continue;
-      const self = new ActorSelf(this.#commons, this.#send, this.watermark, inbox);
-      try {
-        for (let first = 0; first < inbox.count; first += ROUND_ACTORS) {
-          round(self, inbox.messages, first, Math.min(inbox.count - first, ROUND_ACTORS));
-        }
-      } catch (thrown) {
-        throw this.#blame(thrown, self, `the record ${shorten(self.quoteMessage(inbox))}`);
-      }
-      inbox.clear();
+    const { inboxes, plan } = this;
+    if (inboxes.every(({ count }) => count === 0)) return;
+    const isStraggler = this.#commons.around.straggler !== undefined;
+    const needsKeys = !plan.isStateless &&
+      (isStraggler || this.hasDueTimers || this.#held.size > 0);
+    const keys = needsKeys ? this.#waitingKeys() : [];
+    // An actor never sees a watermark that has passed one of its timers.
+    if (this.hasDueTimers) reached.timerFiredBeforeMessage += this.#fireTimersOf(keys);
+    for (let index = 0; index < inboxes.length; index++) {
+      if (inboxes[index].count > 0) this.#handle(inboxes[index], this.#messageRounds[index]);
     }
+    // What these send stems from the straggler, and other timers have nothing to do with it.
+    if (isStraggler) this.#fireTimersOf(keys);
+    this.#noteChanges(keys);
   }
 
-  /** Fires a round of the timers that are due, and tells whether there may be more. */
-  fireTimers(): boolean {
+  /** Fires a round of the timers that are due, and tells how many it took. */
+  fireTimers(): number {
     const keys = this.#dueKeys, times = this.#dueTimes, { timers } = this.actors;
     const count = timers.take(this.watermark, keys, times, this.#dueLimit);
-    if (count === 0) return false;
-    const self = new ActorSelf(this.#commons, this.#send, this.watermark);
-    let fired: number;
-    try {
-      fired = this.#timerRound(self, keys, times, count);
-    } catch (thrown) {
-      throw this.#blame(thrown, self, `the timer at ${self.firingAt}`);
-    }
+    const fired = this.#fire(count, true);
     for (let at = fired; at < count; at++) timers.add(times[at], keys[at]);
     this.#dueLimit = Math.min(2 * fired + TAKEN_TIMERS_MIN, ROUND_ACTORS);
-    return true;
+    if (this.#held.size > 0) this.#noteChanges(keys.subarray(0, fired));
+    return count;
   }
 
   /** Has each actor send its result so far, to the given outlet instead of the stage's own. */
@@ -94,14 +127,73 @@ export class Stage {
     if (!onPeek) return;
     const send = (message: Row): void => outlet.pour(outlet.codec.copy(message));
     const self = new ActorSelf(this.#commons, send, this.watermark);
+    this.#commons.isHandling = true;
     try {
       for (let place = FIRST_PLACE; place < heap.end; place += heap.lengthAt(place)) {
         if (heap.keyAt(place) === 0) continue;
         self.enter(heap.keyAt(place), actors.stateAt(place));
-        onPeek(self);
+        refusePromise(onPeek(self));
       }
     } catch (thrown) {
       throw this.#blame(thrown, self, "onPeek");
+    } finally {
+      this.#commons.isHandling = false;
+    }
+  }
+
+  #isDue(time: number): boolean {
+    return time <= this.watermark && time < Infinity;
+  }
+
+  #waitingKeys(): number[] {
+    const keys: number[] = [];
+    for (const { messages, count, keyCodec: { handleOf } } of this.inboxes) {
+      for (let at = 0; at < count; at++) keys.push(handleOf(messages[at]));
+    }
+    return keys;
+  }
+
+  #noteChanges(keys: Iterable<number>): void {
+    for (const held of this.#held.values()) for (const key of keys) held.noteChange(key);
+  }
+
+  #handle(inbox: Inbox, round: MessageRound): void {
+    const self = new ActorSelf(this.#commons, this.#send, this.watermark, inbox);
+    this.#commons.isHandling = true;
+    try {
+      for (let first = 0; first < inbox.count; first += ROUND_ACTORS) {
+        round(self, inbox.messages, first, Math.min(inbox.count - first, ROUND_ACTORS));
+      }
+    } catch (thrown) {
+      throw this.#blame(thrown, self, `the record ${shorten(self.quoteMessage(inbox))}`);
+    } finally {
+      this.#commons.isHandling = false;
+    }
+    inbox.clear();
+  }
+
+  /** Fires the due timers of some actors alone, and tells how many. */
+  #fireTimersOf(keys: readonly number[]): number {
+    const { actors } = this;
+    let fired = 0;
+    for (const key of keys) {
+      while (this.#isDue(this.#dueTimes[0] = actors.timerAt(actors.heap.placeOf(key)))) {
+        this.#dueKeys[0] = key;
+        fired += this.#fire(1, false);
+      }
+    }
+    return fired;
+  }
+
+  #fire(count: number, isInOrder: boolean): number {
+    const self = new ActorSelf(this.#commons, this.#send, this.watermark);
+    this.#commons.isHandling = true;
+    try {
+      return this.#timerRound(self, this.#dueKeys, this.#dueTimes, count, isInOrder);
+    } catch (thrown) {
+      throw this.#blame(thrown, self, `the timer at ${self.firingAt}`);
+    } finally {
+      this.#commons.isHandling = false;
     }
   }
 
@@ -110,7 +202,7 @@ export class Stage {
     const actor = this.plan.isStateless ? "" : ` for the key ${shorten(self.quoteKey())}`;
     return new RunError(
       `Stage ${this.plan.id} failed${actor} on ${cause}: ` +
-        `${messageOf(thrown)}. Mend the handler and run again; committed results stand.`,
+        `${messageOf(thrown)}. Fix the handler and run again; committed results stand.`,
       { cause: thrown },
     );
   }

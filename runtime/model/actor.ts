@@ -1,4 +1,5 @@
 import type { Lookup } from "./job.ts";
+import * as is from "./options.ts";
 import type { Id, Infer, Schema, StateSchema } from "./schema.ts";
 
 /** The messages that come from a source or a stage. Pass it to a later stage, or return it. */
@@ -20,10 +21,15 @@ export interface Self<State, Output, Key = unknown, Input extends string = strin
   /** The values of the key's fields. */
   readonly key: Key;
   /**
-   * How far event time has come: every event before it that kept to the job's delay was
-   * delivered. It is `-Infinity` at first and `Infinity` once the input has ended.
+   * How far event time has come for this stage: every message before it that kept to the job's
+   * delay was delivered. It is `-Infinity` at first and `Infinity` once the input has ended.
    */
   readonly watermark: number;
+  /**
+   * The watermark of a time column that the stage sends: an earlier time would be late for the
+   * stages that go by it. It is `-Infinity` if none does.
+   */
+  outputWatermark(column: string): number;
   /** The wall clock, in epoch milliseconds. Rows that depend on it differ from run to run. */
   readonly wallMs: number;
   /** Sends a copy of the message to the next stage, or from the last stage to the sinks. */
@@ -79,6 +85,19 @@ export type SelfOf<
   keyof From & string
 >;
 
+/**
+ * How far back the times may lie that a stage has yet to send in one column. A number is the most
+ * milliseconds that they may be behind the stage's watermark. Of an object's parts the lowest counts.
+ */
+export type Hold<State = never, Key = never, Input extends string = string> = number | {
+  /** The lowest time that may still be sent, once the timers up to `watermark` have fired. */
+  lowest?(watermark: number): number;
+  /** By input: the column whose times are passed on in this one. */
+  readonly from?: { readonly [Name in Input]?: string };
+  /** The earliest time that one actor holds now, or null if it holds none. */
+  earliest?(state: State, key: Key): number | null;
+};
+
 /** A stage of actors, one for each key. Handlers are synchronous. */
 export interface ActorDefinition<
   From extends Inputs,
@@ -96,6 +115,27 @@ export interface ActorDefinition<
   readonly state: State;
   /** What the actors send. */
   readonly output: Output;
+  /**
+   * By input: the time column that `self.watermark` follows, or null for none.
+   * The default is the lowest watermark of the input's required time columns.
+   */
+  readonly time?: { readonly [Name in keyof From]?: keyof From[Name]["fields"] & string | null };
+  /**
+   * For a stage whose timers wait this long for held rows. Its watermark leads that of its `time`
+   * by up to as much, so that it does not wait twice for what an earlier stage holds.
+   */
+  readonly waitMs?: number;
+  /**
+   * By time column of the output: what the stage holds back. Later stages wait for it.
+   * The default is that a time is sent before the stage's watermark has passed it.
+   */
+  readonly holds?: {
+    readonly [Name in keyof NoInfer<Output>]?: Hold<
+      Infer<NoInfer<State>>,
+      NoInfer<SelfOf<From, Key, State, Output>>["key"],
+      keyof From & string
+    >;
+  };
   /** A handler for each input. Messages come in no fixed order, so results must not rely on it. */
   readonly on: {
     readonly [Name in keyof From]: (
@@ -147,15 +187,32 @@ export interface TransformDefinition<From extends Stream, Output extends Schema>
   readonly input: From;
   /** What the stage sends. */
   readonly output: Output;
+  /** The time column that `self.watermark` follows, as for an actor. */
+  readonly time?: keyof From["fields"] & string | null;
+  /** As for an actor. */
+  readonly waitMs?: number;
+  /** As for an actor. Only a time that is made earlier than the one it stems from needs it. */
+  readonly holds?: { readonly [Name in keyof NoInfer<Output>]?: Hold<never, never, "input"> };
   /** Sends any number of messages for one that came. */
   readonly each: (self: Sender<Readonly<Infer<NoInfer<Output>>>>, message: MessageOf<From>) => void;
 }
 
 /** Adds a stage with no state to a job's flow, and gives the stream of what it sends. */
 export function transform<From extends Stream, Output extends Schema>(
-  { id, input, output, each }: TransformDefinition<From, Output>,
+  options: TransformDefinition<From, Output>,
 ): Stream<Output> {
+  is.checkOptions(is.stageName("transform", options), options, {
+    id: is.name,
+    input: is.stream,
+    output: is.object,
+    time: is.optional(is.orNull(is.text)),
+    waitMs: is.checkedApart,
+    holds: is.checkedApart,
+    each: is.synchronous,
+  });
+  const { id, input, output, time, waitMs, holds, each } = options;
   const definition = { id, inputs: { input }, key: [], state: {}, output, on: { input: each } };
-  const stream = { fields: output, actor: { ...definition, isStateless: true } };
+  const timing = { time: { input: time }, waitMs, holds };
+  const stream = { fields: output, actor: { ...definition, ...timing, isStateless: true } };
   return stream;
 }

@@ -1,5 +1,6 @@
 import { formatDuration, parseDuration } from "./duration.ts";
 import { messageOf, UsageError } from "./errors.ts";
+import * as is from "./options.ts";
 import { suggest } from "./suggest.ts";
 
 /** A setting of a job that `--set NAME=VALUE` changes. Made with {@linkcode param}. */
@@ -61,6 +62,10 @@ function define<Value>(
   parse: (text: string) => Value,
   format: (value: Value) => string = String,
 ): Param<Value> {
+  is.check("a parameter's default", defaultText, is.text);
+  const flag = is.optional(is.boolean), own = format === formatDuration ? ["positive"] : [];
+  const rules = Object.fromEntries(["mayChange", ...own].map((name) => [name, flag]));
+  is.checkOptions(`the parameter with the default ${defaultText}`, options ?? {}, rules);
   return { defaultText, mayChange: options?.mayChange ?? false, parse, format };
 }
 
@@ -72,12 +77,14 @@ export const param: ParamMakers = {
       if (durationMs === 0 && options?.positive) throw new Error("it must be longer than zero");
       return durationMs;
     }, formatDuration),
-  choice: (words, options) =>
-    define(words[0], options, (text) => {
+  choice(words, options) {
+    is.check("the words of param.choice", words, is.listOf(is.text));
+    return define(words[0], options, (text) => {
       const word = words.find((word) => word === text.trim().toLowerCase() || word === text);
       if (word === undefined) throw new Error(`it must be one of ${words.join(", ")}`);
       return word;
-    }),
+    });
+  },
   number: (byDefault, options) =>
     define(String(byDefault), options, (text) => {
       if (!text.trim() || !Number.isFinite(Number(text))) throw new Error("it must be a number");
@@ -98,7 +105,11 @@ export function resolveParams(
     );
   }
   return Object.fromEntries(
-    Object.entries(declared).map(([name, { parse, defaultText }]) => {
+    Object.entries(declared).map(([name, declaration]) => {
+      if (typeof declaration?.parse !== "function") {
+        throw new UsageError(`The parameter ${name} must be made by param, as in param.number(5).`);
+      }
+      const { parse, defaultText } = declaration;
       const text = Object.hasOwn(settings, name) ? settings[name] : defaultText;
       try {
         return [name, parse(text)];

@@ -12,4 +12,6 @@ export const reached = {
   wallClockWatermark: 0,
   frameAheadOfBarrier: 0,
   packetsResent: 0,
+  timersLeftDue: 0,
+  timerFiredBeforeMessage: 0,
 };

@@ -18,6 +18,8 @@ export interface Field<Value = unknown, Kind extends FieldKind = FieldKind> {
   readonly fallback?: Value;
   /** The fields of a list's items. */
   readonly items?: Schema;
+  /** Never null, yet optional in checkpoints and sinks. So are the fields that an inner join takes. */
+  readonly storedAsOptional?: boolean;
 }
 
 /** A field that holds a single value. It is required until it is made optional. */

@@ -13,4 +13,6 @@ export const tuning = {
   snapshotSliceBlocks: 8192,
   /** A snapshot is written for this long, and then the stream has a turn. */
   snapshotTurnMs: 40,
+  /** In one step a stage fires timers until they and the messages that they cause are so many. */
+  timerWorkPerStep: 1 << 17,
 };

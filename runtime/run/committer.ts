@@ -29,10 +29,18 @@ const HISTORY_MAX = 20;
 const SHOWN_AT_ONCE_MAX = 20_000;
 
 /** The state of a run at a barrier. */
-export interface Snapshot
-  extends
-    Pick<Manifest, "checkpoint" | "finished" | "watermarkMs" | "lanes" | "accounts" | "chains"> {
-  readonly lookups?: Manifest["lookups"];
+export interface Snapshot extends
+  Pick<
+    Manifest,
+    | "checkpoint"
+    | "finished"
+    | "watermarkMs"
+    | "stageWatermarks"
+    | "lanes"
+    | "accounts"
+    | "lookups"
+    | "chains"
+  > {
   readonly blobs: ReadonlyMap<string, Uint8Array>;
   readonly output: Output;
 }

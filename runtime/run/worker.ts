@@ -3,6 +3,7 @@ import { timeOrNull } from "../engine/inspect.ts";
 import { Intake, type IntakeOptions } from "../engine/intake.ts";
 import { Ledger } from "../engine/ledger.ts";
 import { stateBytesOf } from "../engine/state_size.ts";
+import { storedWatermark } from "../engine/watermarks.ts";
 import {
   addLookupCounts,
   type LookupCounts,
@@ -44,12 +45,15 @@ export class Worker {
   /** The checkpoint's segments are still to be restored into `dataflow`. */
   constructor(
     options: WorkerOptions,
-    start: Pick<Manifest, "accounts" | "chains" | "watermarkMs" | "lanes" | "lookups">,
+    start: Pick<
+      Manifest,
+      "accounts" | "chains" | "watermarkMs" | "stageWatermarks" | "lanes" | "lookups"
+    >,
   ) {
     const { plan } = options;
     this.ledger = new Ledger(plan.sources.map(({ name }) => name), start.accounts);
     this.dataflow = new Dataflow(plan, this.ledger);
-    this.dataflow.advance(start.watermarkMs ?? -Infinity);
+    this.dataflow.watermarks.restore(start.watermarkMs, start.stageWatermarks);
     this.intake = new Intake(
       { ...options, saved: start.lanes, mishaps: mishapWarnings(options) },
       this.dataflow,
@@ -63,7 +67,7 @@ export class Worker {
   }
 
   get finished(): boolean {
-    return this.dataflow.lowestWatermark === Infinity;
+    return this.dataflow.finished;
   }
 
   /** Whether there is anything worth a checkpoint. A watermark that only moved is not. */
@@ -77,11 +81,19 @@ export class Worker {
     return lag >= BACKLOG_RECORDS_MIN;
   }
 
-  /** Handles at most one batch, and tells whether there was one. */
+  /** Fires some of the timers that are due, or else handles a batch. Tells whether there was work. */
   step(wallMs: number): boolean {
+    const { dataflow } = this;
+    dataflow.timerBudget.renew();
+    if (dataflow.hasDueTimers) {
+      dataflow.wallMs = wallMs;
+      dataflow.advance(-Infinity);
+      dataflow.tidy();
+      return true;
+    }
     const fed = this.intake.step(wallMs);
     this.#hasRead ||= fed;
-    return fed;
+    return fed || dataflow.hasDueTimers;
   }
 
   status(): Pick<WorkerStatus, "partitions" | "stages"> {
@@ -132,11 +144,13 @@ export class Worker {
 
   *#slices(last: LastCheckpoint, runId: string): Generator<void, Snapshot> {
     const { dataflow } = this, { chains } = last, checkpoint = last.checkpoint + 1;
+    dataflow.throwIfFailed();
     this.#hasRead = false;
     const state = {
       checkpoint,
       finished: this.finished,
-      watermarkMs: Number.isFinite(dataflow.watermark) ? dataflow.watermark : null,
+      watermarkMs: this.finished ? null : storedWatermark(dataflow.watermark),
+      stageWatermarks: dataflow.watermarks.save(),
       lanes: this.intake.save(),
       accounts: structuredClone(this.ledger.accounts),
       lookups: this.#lookups(),

@@ -3,6 +3,7 @@ import type { RowCodec } from "../codec/row_codec.ts";
 import type { Accounts } from "../engine/accounts.ts";
 import type { SavedLanes } from "../engine/intake.ts";
 import type { Output } from "../engine/ledger.ts";
+import type { SavedWatermarks } from "../engine/watermarks.ts";
 import type { LookupCounts } from "../model/lookup_counts.ts";
 import { damaged, openBlob, readBlob, sealBlob, startBlob } from "./blob.ts";
 import type { Identity } from "./identity.ts";
@@ -24,8 +25,10 @@ export interface Manifest {
   readonly wallMs: number;
   /** Whether the input ended and every window closed. */
   readonly finished: boolean;
-  /** Null before there is one, and once finished. */
+  /** That of the sources. Null before there is one, and once finished. */
   readonly watermarkMs: number | null;
+  /** Unset where every stage had the sources' watermark. */
+  readonly stageWatermarks?: SavedWatermarks;
   readonly lanes: SavedLanes;
   readonly accounts: Accounts;
   /** Unset in checkpoints from before lookups were counted. */

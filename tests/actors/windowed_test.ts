@@ -178,7 +178,12 @@ Deno.test("windowed counts an event behind the delay in the windows that are sti
   driver.advanceEventTime(T0 + 20_000);
   driver.send("events", at(10_000, 9999));
   assert.deepEqual(spans(driver.end()), [[10_000, 30_000, 1]]);
-  assert.deepEqual(lettersOf(driver), [["late", { ts: T0 + 9999 }]]);
+  assert.deepEqual(lettersOf(driver), at(10_000, 9999).map((event) => ["late", event]));
+  assert.deepEqual(driver.deadLetters.map(({ error }) => error), [
+    "it is missing from 1 of its 2 windows, those that ended by 2025-03-09T23:59:20.000Z, " +
+    "and counts in the others",
+    "its window had closed",
+  ]);
 });
 
 Deno.test("a session takes events behind the delay, unless they touch a closed one", () => {
@@ -217,8 +222,8 @@ Deno.test("a session of one busy key is the same when its events come newest fir
 
 Deno.test("windowed names the option that cannot work", () => {
   const start = (options) => () => testJob(windowJob({ window: tumbling(1000), ...options }));
-  assert.throws(start({ lanes: 0 }), /lanes of w must be a whole number of 1 or more/);
-  assert.throws(start({ time: "size" }), /size must be a required field.time/);
+  assert.throws(start({ lanes: 0 }), /lanes of stage w must be a whole number of 1 or more/);
+  assert.throws(start({ time: "size" }), /size, which must be a required field.time/);
   assert.throws(start({ groupBy: ["shp"] }), /no field shp/);
   assert.throws(start({ figures: { n: sum("tag") } }), /only a field.decimal/);
   assert.throws(start({ groupBy: ["shop"], figures: { shop: count() } }), /two fields named shop/);

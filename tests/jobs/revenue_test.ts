@@ -94,7 +94,7 @@ Deno.test("revenue counts an event behind the delay once, in the windows that ar
   driver.send("events", [event("a", 1000), event("b", 0, 10), event("b", 0, 10), event("c", -1)]);
   assert.deepEqual(totals(driver.openRows), [[0, 11]]);
   assert.deepEqual(totals(driver.end()), [[-30_000, 1], [0, 11]]);
-  assert.deepEqual(lettersOf(driver), [["late", event("c", -1)]]);
+  assert.deepEqual(lettersOf(driver), [["late", event("b", 0, 10)], ["late", event("c", -1)]]);
   assert.deepEqual(driver.accounts.events.skipped, { repeat: 2 });
 });
 

@@ -1,0 +1,35 @@
+import { tuning } from "../model/tuning.ts";
+
+/**
+ * How much each stage may do for its timers in one step, counted in timers and in the messages that
+ * they cause. The rest stay due, so that checkpoints and heartbeats go on between two steps.
+ */
+export class TimerBudget {
+  /** By the number of the stage. There is no limit until the first `renew`. */
+  readonly #left: Float64Array;
+  #wasFull = true;
+
+  /** @param isFull Whether so much output waits that no more should be made. */
+  constructor(stageCount: number, private readonly isFull: () => boolean) {
+    this.#left = new Float64Array(stageCount).fill(Infinity);
+  }
+
+  /** Starts a step. Whoever does so though the output is full has no sink to wait for. */
+  renew(): void {
+    this.#left.fill(tuning.timerWorkPerStep);
+    this.#wasFull = this.isFull();
+  }
+
+  /** Stops all timers until the next `renew`. */
+  withdraw(): void {
+    this.#left.fill(0);
+  }
+
+  allows(stage: number): boolean {
+    return this.#left[stage] > 0 && (this.#wasFull || !this.isFull());
+  }
+
+  spend(stage: number, work: number): void {
+    this.#left[stage] -= work;
+  }
+}
