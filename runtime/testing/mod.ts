@@ -19,6 +19,7 @@ export function testJob(job: Job, options: TestOptions = {}): JobDriver {
     batchSize: is.optional(is.whole(1)),
     wallClock: is.optional((time) => is.finite(time) && is.text(time)),
     idleAfter: is.optional(is.text),
+    timezone: is.optional(is.text),
     onBadRecord: is.optional(is.oneOf(["fail", "dead-letter"])),
   });
   const table = is.oneOf(Object.keys(job.tables ?? {}));
