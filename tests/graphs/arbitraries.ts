@@ -16,6 +16,7 @@ const KEYS = [["key"], ["tag"], ["key", "tag"], []];
 /** In seconds, the grain of the records' times, so that events fall on the bounds all the time. */
 const WINDOWS = [[2, 2], [5, 5], [1, 1], [6, 2], [5, 3], [4, 1]];
 const INTERVALS = [[0, 3], [-3, 0], [-2, 2], [0, 0], [1, 4], [-5, -2], [0, 8]];
+const BOUNDS = ["window_start", "window_end"];
 const STAGES_MAX = 5;
 
 /** Turns a list of numbers into choices. Small numbers pick the first options, which are the plainest. */
@@ -32,16 +33,19 @@ const sometimes = (choose, name, values) => {
   return value === undefined ? {} : { [name]: value };
 };
 
-/** Adds a map that gives some columns new names. */
-function rename(add, input, id, renamed, kept) {
+/** Adds a map that gives some columns new names, and may move the first of them in time. */
+function rename(add, input, id, renamed, kept, byMs = 0) {
   const nameOf = (name) => renamed.includes(name) ? `${id}_${name}` : name;
   const columns = Object.fromEntries(kept.map((name) => [nameOf(name), name]));
   const times = input.times.filter((name) => kept.includes(name)).map(nameOf);
-  return add({ kind: "map", id, input: input.id, columns }, Object.keys(columns), times);
+  const shift = byMs !== 0 && { shift: { column: nameOf(renamed[0]), byMs } };
+  return add({ kind: "map", id, input: input.id, columns, ...shift }, Object.keys(columns), times);
 }
 
 function addWindow(add, choose, id, input, window) {
-  const time = choose(input.times), groupBy = choose(keysIn(input));
+  const groupTimes = input.times.filter((name) => !BOUNDS.includes(name)).map((name) => [name]);
+  const time = choose(input.times), groupTime = choose([[], [], [], choose([...groupTimes, []])]);
+  const groupBy = [...choose(keysIn(input)), ...groupTime];
   const figures = {
     n: choose([["count"], ["sum", "n"]]),
     [`${id}_time`]: [choose(["min", "max"]), choose(input.times)],
@@ -53,10 +57,10 @@ function addWindow(add, choose, id, input, window) {
     ),
   };
   const options = { ...sometimes(choose, "lanes", [1, 3]), ...sometimes(choose, "waitMs", [2500]) };
-  const times = ["window_start", "window_end", `${id}_time`];
+  const times = [...BOUNDS, `${id}_time`, ...groupTime];
   add(
     { kind: "window", id, input: input.id, time, window, groupBy, figures, ...options },
-    ["window_start", "window_end", ...groupBy, ...Object.keys(figures)],
+    [...BOUNDS, ...groupBy, ...Object.keys(figures)],
     times,
   );
 }
@@ -68,22 +72,28 @@ const ADDERS = {
   map(add, choose, id, input) {
     const time = choose(input.times), dropped = choose([undefined, ...input.times]);
     const kept = input.columns.filter((name) => name === time || name !== dropped);
-    rename(add, input, id, [time], choose([kept, kept.toReversed()]));
+    rename(
+      add,
+      input,
+      id,
+      [time],
+      choose([kept, kept.toReversed()]),
+      choose([0, 0, 0, 2000, -2000]),
+    );
   },
   deduplicate(add, choose, id, input) {
     const options = {
       key: choose(keysIn(input)),
       time: choose(input.times),
-      ...choose([{ horizonMs: 2000 }, { horizonMs: 0 }, { perWindowMs: 2000 }, {
-        perWindowMs: 5000,
-      }]),
+      [choose(["horizonMs", "perWindowMs"])]: choose([2000, 5000, 1]),
       ...sometimes(choose, "graceMs", [3000]),
     };
     add({ kind: "deduplicate", id, input: input.id, ...options }, input.columns, input.times);
   },
   window(add, choose, id, input) {
     const [sizeMs, slideMs] = choose(WINDOWS).map((seconds) => seconds * 1000);
-    addWindow(add, choose, id, input, { sizeMs, slideMs });
+    const offset = sizeMs === slideMs && sizeMs > 1000 && sometimes(choose, "offsetMs", [1000]);
+    addWindow(add, choose, id, input, { sizeMs, slideMs, ...offset });
   },
   session(add, choose, id, input) {
     addWindow(add, choose, id, input, { gapMs: choose([2000, 1000, 4000]) });
@@ -92,8 +102,7 @@ const ADDERS = {
     const other = choose(shapes.toReversed());
     const [left, unnamed] = choose([[input, other], [other, input]]);
     // A join refuses to take a name that its left side has.
-    const wanted = ["n", ...unnamed.times];
-    const clashing = wanted.filter((name) => name === "n" || left.columns.includes(name));
+    const clashing = ["n", ...unnamed.times.filter((name) => left.columns.includes(name))];
     const right = rename(add, unnamed, `${id}r`, clashing, unnamed.columns);
     const [fromMs, toMs] = choose(INTERVALS).map((seconds) => seconds * 1000);
     const join = choose(["inner", "left"]),
@@ -102,13 +111,11 @@ const ADDERS = {
       key: choose(keysIn(left, right)),
       leftTime: choose(left.times),
       rightTime: choose(right.times),
-      ...{
-        fromMs,
-        toMs,
-        join,
-        match: choose(["first", "last", "all"]),
-        take: [`${id}r_n`, ...taken],
-      },
+      fromMs,
+      toMs,
+      join,
+      match: choose(["first", "last", "all"]),
+      take: [`${id}r_n`, ...taken],
       ...sometimes(choose, "tieBy", right.columns.slice(0, 2)),
       ...sometimes(choose, "graceMs", [3000]),
     };
@@ -128,6 +135,7 @@ function stagesOf(steps): Stage[] {
   function add(stage, columns, times) {
     stages.push(stage);
     const shape = { id: stage.id, columns, times };
+    // The right side of a join has lost that name, and is for the join alone.
     if (columns.includes("n")) shapes.push(shape);
     return shape;
   }
@@ -173,9 +181,6 @@ export function recordsOver(seconds: number, counts: fc.ArrayConstraints) {
   return fc.record(Object.fromEntries(SOURCES.map((name) => [name, records])));
 }
 
-/** A job has one watermark, so a stage that holds rows back makes them late for the next. */
-const isChain = ({ stages }) => stages.filter(({ kind }) => !/filter|map/.test(kind)).length > 1;
-
 /** A graph, and records for the sources that it reads. */
 export function casesOf(
   records,
@@ -183,5 +188,5 @@ export function casesOf(
   return fc.tuple(graphs, records).map(([graph, all]) => ({
     graph,
     records: Object.fromEntries(sourcesOf(graph).map((name) => [name, all[name]])),
-  })).filter(({ graph, records }) => !isChain(graph) && isSmall(graph, records));
+  })).filter(({ graph, records }) => isSmall(graph, records));
 }

@@ -11,11 +11,11 @@ interface Timing {
   readonly offsets: Readonly<Record<string, readonly [lowest: number, highest: number]>>;
 }
 
-/** The same timing, measured from one of its columns. */
+/** The same timing, measured from one of its columns. No column's watermark is ahead of its stage's. */
 function measuredFrom({ lagMs, offsets }: Timing, time: string): Timing {
   const [lowest, highest] = offsets[time];
   return {
-    lagMs: lagMs - lowest,
+    lagMs: lagMs - Math.min(lowest, 0),
     offsets: { ...shifted(offsets, -highest, -lowest), [time]: [0, 0] },
   };
 }
@@ -35,9 +35,16 @@ function copied(offsets, pairs) {
 
 const RULES = {
   filter: (timings, { input }) => timings[input],
-  map(timings, { input, columns }) {
-    const { lagMs, offsets } = timings[input];
-    return { lagMs, offsets: copied(offsets, Object.entries(columns)) };
+  map(timings, { input, columns, shift }) {
+    const { lagMs, offsets } = timings[input], kept = copied(offsets, Object.entries(columns));
+    if (!shift) return { lagMs, offsets: kept };
+    // A time that is computed may stem from any column.
+    const lowest = Math.min(0, ...Object.values(offsets).map(([low]) => low));
+    const moved = { [shift.column]: kept[shift.column] };
+    return {
+      lagMs: lagMs - lowest,
+      offsets: { ...kept, ...shifted(moved, Math.min(shift.byMs, 0), Math.max(shift.byMs, 0)) },
+    };
   },
   deduplicate(timings, { input, time, perWindowMs = 1 }) {
     const { lagMs, offsets } = measuredFrom(timings[input], time);
@@ -47,12 +54,17 @@ const RULES = {
     const left = measuredFrom(timings[stage.left], stage.leftTime);
     const right = measuredFrom(timings[stage.right], stage.rightTime);
     const taken = copied(right.offsets, stage.take.map((name) => [name, name]));
+    // A right event holds its other times for as long as it is kept.
+    const keptMs = (stage.graceMs ?? 0) + Math.max(1000, (stage.toMs - stage.fromMs) / 4);
+    for (const [name, [low, high]] of Object.entries(taken)) {
+      if (name !== stage.rightTime) taken[name] = [low - keptMs, high];
+    }
     return {
       lagMs: Math.max(left.lagMs, right.lagMs) + Math.max(stage.toMs, 0) + 1,
       offsets: { ...left.offsets, ...shifted(taken, stage.fromMs, stage.toMs) },
     };
   },
-  window(timings, { input, time, window, figures, waitMs = 0 }, rows) {
+  window(timings, { input, time, window, groupBy, figures, waitMs = 0 }, rows) {
     const { lagMs, offsets } = measuredFrom(timings[input], time);
     const longestMs = window.sizeMs ??
       Math.max(window.gapMs, ...rows.map((row) => row.window_end - row.window_start));
@@ -64,7 +76,11 @@ const RULES = {
       offsets: {
         window_start: [-longestMs, -(window.sizeMs ?? window.gapMs)],
         window_end: [0, 0],
-        ...shifted(copied(offsets, extremes), -longestMs, 0),
+        ...shifted(
+          copied(offsets, [...extremes, ...groupBy.map((name) => [name, name])]),
+          -longestMs,
+          0,
+        ),
       },
     };
   },

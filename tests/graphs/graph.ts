@@ -6,7 +6,7 @@ export interface Graph {
 }
 
 /** The options are those of the actor, with data in place of functions. */
-export type Stage = Filter | Rename | Deduplicate | Join | Window;
+export type Stage = Filter | Mapping | Deduplicate | Join | Window;
 
 interface Filter {
   readonly kind: "filter";
@@ -16,12 +16,14 @@ interface Filter {
   readonly divisor: number;
 }
 
-interface Rename {
+interface Mapping {
   readonly kind: "map";
   readonly id: string;
   readonly input: string;
   /** By output column: the input column that it copies. */
   readonly columns: Readonly<Record<string, string>>;
+  /** An output time column that is moved. */
+  readonly shift?: { readonly column: string; readonly byMs: number };
 }
 
 export interface Deduplicate {
@@ -57,9 +59,11 @@ export interface Window {
   readonly id: string;
   readonly input: string;
   readonly time: string;
-  readonly window: { readonly sizeMs: number; readonly slideMs: number } | {
-    readonly gapMs: number;
-  };
+  readonly window:
+    | { readonly sizeMs: number; readonly slideMs: number; readonly offsetMs?: number }
+    | {
+      readonly gapMs: number;
+    };
   readonly groupBy: readonly string[];
   /** By name: the aggregate and its column. */
   readonly figures: Readonly<Record<string, readonly [aggregate: string, column?: string]>>;

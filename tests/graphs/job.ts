@@ -16,19 +16,26 @@ const SOURCE = {
 const mapValues = (object, change) =>
   Object.fromEntries(Object.entries(object).map(([name, value]) => [name, change(value)]));
 
-function windowOf({ gapMs, sizeMs, slideMs }) {
+function windowOf({ gapMs, sizeMs, slideMs, offsetMs }) {
   if (gapMs) return actors.session(gapMs);
-  return sizeMs === slideMs ? actors.tumbling(sizeMs) : actors.sliding(sizeMs, slideMs);
+  return sizeMs === slideMs
+    ? actors.tumbling(sizeMs, { offsetMs })
+    : actors.sliding(sizeMs, slideMs);
 }
 
 const BUILDERS = {
   filter: (streams, { id, input, divisor }) =>
     actors.filter(streams[input], { id, keep: ({ n }) => n % divisor !== 0 }),
-  map: (streams, { id, input, columns }) =>
+  map: (streams, { id, input, columns, shift }) =>
     actors.map(streams[input], {
       id,
       output: mapValues(columns, (from) => streams[input].fields[from]),
-      to: (row) => mapValues(columns, (from) => row[from]),
+      to(row) {
+        const made = mapValues(columns, (from) => row[from]);
+        if (shift) made[shift.column] += shift.byMs;
+        return made;
+      },
+      ...shift?.byMs < 0 && { holds: { [shift.column]: -shift.byMs } },
     }),
   deduplicate: (streams, { input, ...options }) => actors.deduplicate(streams[input], options),
   join: (streams, { left, right, ...options }) =>

@@ -58,12 +58,14 @@ function join(streams, stage) {
 }
 
 /** The windows of one group, each as its start, its end and its rows. */
-function windowsOf(rows, time, { sizeMs, slideMs, gapMs }) {
+function windowsOf(rows, time, { sizeMs, slideMs, offsetMs = 0, gapMs }) {
   const times = [...new Set(rows.map((row) => row[time]))];
   const within = (start, end) => rows.filter((row) => row[time] >= start && row[time] < end);
   if (!gapMs) {
-    const starts = new Set(times.flatMap((at) => windowStarts(at, sizeMs, slideMs)));
-    return [...starts].map((start) => [start, start + sizeMs, within(start, start + sizeMs)]);
+    const starts = new Set(times.flatMap((at) => windowStarts(at - offsetMs, sizeMs, slideMs)));
+    return [...starts].map((start) => start + offsetMs).map((
+      start,
+    ) => [start, start + sizeMs, within(start, start + sizeMs)]);
   }
   const firsts = times.filter((at) => within(at - gapMs + 1, at).length === 0);
   const lasts = times.filter((at) => within(at + 1, at + gapMs).length === 0);
@@ -91,9 +93,13 @@ function window(streams, { input, time, window, groupBy, figures }) {
 
 const RULES = {
   filter: (streams, { input, divisor }) => streams[input].filter(({ n }) => n % divisor !== 0),
-  map: (streams, { input, columns }) =>
+  map: (streams, { input, columns, shift }) =>
     streams[input].map((row) =>
-      Object.fromEntries(Object.entries(columns).map(([name, from]) => [name, row[from]]))
+      Object.fromEntries(
+        Object.entries(columns).map((
+          [name, from],
+        ) => [name, name === shift?.column ? row[from] + shift.byMs : row[from]]),
+      )
     ),
   deduplicate,
   join,

@@ -33,6 +33,8 @@ export interface Script {
   readonly scenario?: Partial<Scenario>;
   /** Tells by when the last fault has passed. */
   scheduleFaults(world: World): number;
+  /** Takes the place of the comparison with the batch query. */
+  judge?(world: World): void;
 }
 
 /** Runs a cluster through the scenario of a seed. Throws if it breaks a promise. */
@@ -50,7 +52,7 @@ export async function simulate(seed: number, script: Script = { scheduleFaults }
   supervise(world);
   try {
     await timeline.run();
-    await judge(world);
+    await (script.judge ?? judge)(world);
   } catch (cause) {
     throw new SimulationFailure(seed, timeline.log, cause);
   }

@@ -9,6 +9,7 @@ const SMALL: Record<keyof Tuning, number[]> = {
   garbageDoublesMin: [1, 64],
   snapshotSliceBlocks: [1, 3],
   snapshotTurnMs: [0, 0],
+  timerWorkPerStep: [1, 10],
 };
 
 /** Each of the engine's sizes as it ships, or so small that a few records reach it. */
