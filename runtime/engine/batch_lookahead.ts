@@ -5,7 +5,6 @@ import type { Lookahead } from "./event_clock.ts";
 const RETURNS_MIN = 3;
 /** After a batch this large more is likely at hand, so a jump at its end can wait for the next. */
 const BACKLOG_BATCH_RECORDS = 256;
-const EVIDENCE_RECORDS_MIN = 128;
 
 /** The rest of a batch, as evidence on a jump of event time. */
 export class BatchLookahead implements Lookahead {
@@ -18,9 +17,9 @@ export class BatchLookahead implements Lookahead {
     private readonly hasLag: boolean,
   ) {}
 
-  doubts(fromMs: number, jumpMs: number, witnesses: number): boolean {
+  doubts(fromMs: number, jumpMs: number, recordsNeeded: number): boolean {
     const { records } = this, isBacklog = this.hasLag || records.length >= BACKLOG_BATCH_RECORDS;
-    if (isBacklog && witnesses + records.length - this.index <= EVIDENCE_RECORDS_MIN) return true;
+    if (isBacklog && records.length - this.index <= recordsNeeded) return true;
     for (let at = this.index + 1, returns = 0; at < records.length; at++) {
       const record = records[at];
       if (record instanceof BadRecord) continue;

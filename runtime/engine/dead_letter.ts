@@ -12,7 +12,7 @@ export interface Receipt {
   /** How far it was behind the watermark, if it was. */
   readonly late_by_ms?: number;
   /** Set if it was within the delay of its own partition, which the watermark had passed over. */
-  readonly partition_was?: "idle";
+  readonly partition_was?: "idle" | "stuck";
   readonly raw?: string;
   readonly raw_base64?: string;
   readonly [position: string]: string | number | undefined;

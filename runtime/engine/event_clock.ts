@@ -12,6 +12,10 @@ const SHORT_JUMP_MS = 60_000;
 const PAUSED_JUMP_MS = 20_000;
 /** And one up to here once it is idle: a gap of a few minutes is usual in a sparse stream. */
 const IDLE_JUMP_MS = 300_000;
+/** Records that stay ahead of the wall clock for this long are no burst from one wrong clock. */
+const LASTING_RUN_MS = 10_000;
+/** In a backlog, a long jump waits for this many records to have their say. */
+const EVIDENCE_RECORDS_MIN = { sparse: 128, steady: 1024 };
 const WITNESSES_MIN = 3;
 const WITNESSES_MAX = 256;
 /** A stream that has been steady needs one more witness for this many of its records. */
@@ -19,8 +23,8 @@ const STEADY_RECORDS_PER_WITNESS = 16;
 
 /** What is known of the records after the one that is observed. */
 export interface Lookahead {
-  /** Whether they speak against a jump: by going on from `fromMs`, or by being too few to tell. */
-  doubts(fromMs: number, jumpMs: number, witnesses: number): boolean;
+  /** Whether they speak against a jump: by going on from `fromMs`, or by being fewer than needed. */
+  doubts(fromMs: number, jumpMs: number, recordsNeeded: number): boolean;
 }
 
 /** Records in a row whose times were ahead of the wall clock when they were read. */
@@ -73,6 +77,8 @@ export class EventClock {
   #jumps: number[] = [];
   /** When the last of them was read. */
   #jumpReadMs: number | undefined;
+  /** The jumps in a row, with those for which `#jumps` had no room. */
+  #jumpCount = 0;
   /** The start of the slot that was last noted in `activity`. */
   #slotMs = -Infinity;
 
@@ -91,6 +97,11 @@ export class EventClock {
   /** `-Infinity` if no jump waits to be confirmed. */
   get lastJumpMs(): number {
     return this.#jumps.at(-1) ?? -Infinity;
+  }
+
+  /** The highest event time that is believed, or the last jump. */
+  get reachedMs(): number {
+    return Math.max(this.trustedMs, this.lastJumpMs);
   }
 
   /** Whether its records are mostly jumps. */
@@ -137,6 +148,10 @@ export class EventClock {
   followAheadRun(caughtUpMs: number): void {
     const run = this.aheadRun;
     if (!run || caughtUpMs < run.lowestMs) return;
+    // A live partition's last few records may be wrong, and its producer's backlog still to come.
+    const isBurst = run.lastReadMs - run.firstReadMs < LASTING_RUN_MS &&
+      run.lowestMs - this.trustedMs > 2 * this.#stepMs;
+    if (isBurst && this.lagMs !== null) return;
     const timeMs = Math.min(run.highestMs, caughtUpMs);
     if (timeMs === run.highestMs) this.aheadRun = undefined;
     if (timeMs <= this.trustedMs) return;
@@ -200,13 +215,14 @@ export class EventClock {
 
   #observeJump(timeMs: number, wallMs: number, ahead: Lookahead): void {
     const jumps = this.#jumps;
-    jumps.push(timeMs);
+    this.#jumpCount = jumps.push(timeMs) === 1 ? 1 : this.#jumpCount + 1;
     this.#jumpReadMs = wallMs;
     const witnesses = Math.max(WITNESSES_MIN, this.#steadyRecords / STEADY_RECORDS_PER_WITNESS);
     if (jumps.length < Math.min(witnesses, WITNESSES_MAX)) return;
     const lowestMs = Math.min(...jumps);
     const isLong = lowestMs - this.trustedMs > Math.max(SHORT_JUMP_MS, this.#stepMs);
-    if (isLong && ahead.doubts(this.trustedMs, lowestMs - this.#stepMs, jumps.length)) {
+    const needed = EVIDENCE_RECORDS_MIN[this.isSparse ? "sparse" : "steady"] - this.#jumpCount;
+    if (isLong && ahead.doubts(this.trustedMs, lowestMs - this.#stepMs, needed)) {
       if (jumps.length > WITNESSES_MAX) jumps.shift();
       return;
     }

@@ -178,7 +178,7 @@ export class Intake {
         dataflow.deliverAsStraggler({
           ...receiptOf(name, batch.origin(index)),
           late_by_ms: Math.ceil(dataflow.watermark - timeMs),
-          ...timeMs >= ownMs && { partition_was: "idle" },
+          ...timeMs >= ownMs && { partition_was: lane.repeatsOldTimes ? "stuck" : "idle" },
         });
       }
       ahead.index = index;
@@ -225,7 +225,7 @@ export class Intake {
   }
 
   #tellIfStuck(lane: Lane): void {
-    const isPassed = lane.clock.trustedMs < this.#dataflow.watermark;
+    const isPassed = lane.clock.reachedMs < this.#dataflow.watermark;
     if (!isPassed || !lane.isStuck || this.#toldStuck.has(lane)) return;
     this.#toldStuck.add(lane);
     this.#options.mishaps?.partitionStuck(lane);

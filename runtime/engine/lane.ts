@@ -75,11 +75,15 @@ export class Lane {
     return silence !== undefined && silence.untilMs - silence.sinceMs >= this.#rules.idleAfterMs;
   }
 
-  /** Whether it is idle though records keep coming, all with times that it has already reached. */
+  /** Whether its latest records all had times that it had already reached. */
+  get repeatsOldTimes(): boolean {
+    return this.clock.oldRecords >= STUCK_RECORDS_MIN;
+  }
+
+  /** Whether it is idle though records keep coming, all with old times. */
   get isStuck(): boolean {
-    const { oldRecords, oldWallMs } = this.clock, { idleAfterMs } = this.#rules;
-    if (oldRecords < STUCK_RECORDS_MIN || !this.isIdle) return false;
-    return oldWallMs - this.silence!.sinceMs >= idleAfterMs && this.#hasRecentOldRecord;
+    if (!this.repeatsOldTimes || !this.isIdle || !this.#hasRecentOldRecord) return false;
+    return this.clock.oldWallMs - this.silence!.sinceMs >= this.#rules.idleAfterMs;
   }
 
   /** Only between batches. */

@@ -37,7 +37,9 @@ export class AheadWarner {
       this.#warned.add(source);
       const zone = this.#likelyZone(aheadMs, wallMs);
       this.notify(
-        `${source} is ${roughly(aheadMs)} ahead of the wall clock, so its results come that much ` +
+        `Source ${source} is ${
+          roughly(aheadMs)
+        } ahead of the wall clock, so its results come that much ` +
           (zone === undefined
             ? "later. Check the clocks of its producer and of this machine."
             : `later. If it has local times with no zone, they need --timezone ${zone}, or better ` +

@@ -69,7 +69,9 @@ function lateAdvice(letter: Receipt, { delayMs, params }: Plan): string {
   const lateMs = latenessMs(letter);
   if (lateMs === 0) return `See ${recordName(letter)}.`;
   const behind = `Furthest behind the watermark was ${recordName(letter)}, by ${roughly(lateMs)}.`;
-  if (lateMs > PLAUSIBLE_LATENESS_MS) return `${behind} Check the clock of its producer.`;
+  if (lateMs > PLAUSIBLE_LATENESS_MS || letter.partition_was === "stuck") {
+    return `${behind} Check the clock of its producer.`;
+  }
   const needed = formatDuration(Math.ceil((delayMs + lateMs) / 1000) * 1000);
   const delay = params.delay === delayMs ? `--set delay=${needed}` : `a delay of ${needed}`;
   return letter.partition_was === "idle"

@@ -2,8 +2,8 @@ import type { MishapObserver } from "../engine/intake.ts";
 import { formatTime } from "../formats/time_output.ts";
 import { formatDuration } from "../model/duration.ts";
 import { partitionName } from "./partition_status.ts";
-import type { RunSpec } from "./spec.ts";
 import { roughly } from "./rough_duration.ts";
+import type { RunSpec } from "./spec.ts";
 
 export interface MishapWarningOptions
   extends Pick<RunSpec, "plan" | "outageWaitMs">, Partial<Pick<RunSpec, "notify">> {
@@ -20,7 +20,9 @@ export function mishapWarnings(
       // All workers find it, and the one with the first shard says so.
       if (owned?.[0] === false) return;
       notify?.(
-        `${sources[source].name} was busy, and has brought no event for ${roughly(silentMs)}. ` +
+        `Source ${sources[source].name} was busy, and has brought no event for ${
+          roughly(silentMs)
+        }. ` +
           "Its producer seems to be down, so results wait for its backlog, for up to " +
           `${formatDuration(outageWaitMs)}. If such pauses are usual, give --idle-after 30s.`,
       );
@@ -30,7 +32,7 @@ export function mishapWarnings(
       const place = { source: name, partition: partition.id, cursor: partition.cursor() };
       notify?.(
         `The time in ${partitionName(place)} is stuck: records keep coming, but none with a ` +
-          `${time} after ${formatTime(clock.trustedMs)}. It holds no result back now, so its ` +
+          `${time} after ${formatTime(clock.reachedMs)}. It holds no result back now, so its ` +
           "records may be late. Check the clock of its producer.",
       );
     },

@@ -18,7 +18,7 @@ export function partitionStatus(source: string, lane: Lane, outage: OutageRule):
     live: clock.lagMs !== null,
     ...clock.lagMs !== null && { behindMs: clock.lagMs },
     ...clock.aheadRun && { aheadMs: clock.aheadRun.byMs },
-    ...lane.isStuck && { stuckAt: timeOrNull(clock.trustedMs) },
+    ...lane.isStuck && { stuckAt: timeOrNull(clock.reachedMs) },
     ...awaitsBacklog && { outage: { down: outage.isDown, until: timeOrNull(outage.holdUntilMs) } },
     state: partition.ended ? "ended" : isIdle && !awaitsBacklog ? "idle" : "reading",
   };

@@ -61,7 +61,7 @@ function heldBy(holder: PartitionStatus, needed: string, idleAfterMs: number): s
 
 function heldByOutage(holder: PartitionStatus, { down, until }: Outage): string {
   return down
-    ? `The next result waits for ${holder.source}, which was busy and seems to be down; it comes ` +
+    ? `The next result waits for source ${holder.source}, which was busy and seems to be down; it comes ` +
       `out once the backlog has come, or at about ${until}.`
     : `The next result waits for the backlog of ${partitionName(holder)}, after an outage; it ` +
       `comes out once that has come, or at about ${until}.`;
@@ -75,7 +75,7 @@ function allIdle(partitions: readonly PartitionStatus[], neededMs: number): stri
       `partition is further; the next result comes out with events from ${needed} on.`;
   }
   const ahead = partitions.find(({ aheadMs }) => aheadMs !== undefined);
-  if (ahead) {
+  if (ahead && !leader.live) {
     return `The latest events in ${partitionName(ahead)} are ${roughly(ahead.aheadMs!)} ahead of ` +
       `the wall clock, which time never passes; the next result comes out at about ${needed} at ` +
       "the earliest. If they have local times, give --timezone.";

@@ -41,3 +41,16 @@ Deno.test("whyNotOut names what holds a result back, and what releases it", () =
   assert.match(why([partition({ state: "idle" })]), /stands still.*--until-end/);
   assert.match(why([ahead], { nextTimer: null }), /No window is open/);
 });
+
+Deno.test("whyNotOut names an outage, a stuck time and a clock that is ahead", () => {
+  const until = "2025-01-01T00:16:00Z", idle = (more) => partition({ state: "idle", ...more });
+  assert.match(why([partition({ outage: { down: true, until } })]), /clicks.* down.*00:16:00Z/);
+  assert.match(
+    why([partition({ outage: { down: false, until } })]),
+    /backlog of partition 2 of clicks.*00:16:00Z/,
+  );
+  assert.match(why([idle({ stuckAt: "2025-01-01T00:00:15Z" })]), /partition 2 .*stuck at .*15Z/);
+  assert.match(why([partition({ aheadMs: 7_200_000 })]), /2 h ahead of the wall clock/);
+  assert.match(why([idle({ aheadMs: 7_200_000 })]), /2 h ahead.*--timezone/);
+  assert.match(why([idle({ live: true, behindMs: 180_000 })]), /at about .*00:04:05Z/);
+});

@@ -160,6 +160,25 @@ for (const [count, pauseMs] of [[300, 0], [5000, 0], [2, 40 * SECOND]]) {
   }
 }
 
+Deno.test("a fast clock just before an outage makes none of the backlog late", () => {
+  const shop = new Shop();
+  shop.flow(6 * MINUTE);
+  shop.send([shop.nowMs + 3 * MINUTE, shop.nowMs + 3 * MINUTE + 1]);
+  shop.pass(5 * MINUTE);
+  shop.send(timesOf(T0 + 6 * MINUTE, shop.nowMs));
+  shop.assertNothingLost();
+});
+
+Deno.test("300 records from a fast clock harm no replay, wherever a batch ends", () => {
+  for (let at = 600; at <= 1100; at += 100) {
+    const shop = new Shop({ nowMs: T0 + 100 * HOUR });
+    const fast = timesOf(T0 + 2 * HOUR, T0 + 2 * HOUR + 300, 1);
+    shop.send(timesOf(T0, T0 + 40 * MINUTE).toSpliced(at, 0, ...fast));
+    assert.equal(shop.closedUntilMs, T0 + 39 * MINUTE);
+    shop.assertNothingLost();
+  }
+});
+
 Deno.test("the watermark of a stream never passes the wall clock less the delay", () => {
   for (const aheadMs of [20 * SECOND, 45 * SECOND]) {
     for (const idleAfter of [undefined, "never"]) {
@@ -301,6 +320,7 @@ for (const everyMs of [SECOND, 20 * SECOND, 45 * SECOND]) {
       assert.equal(shop.closedUntilMs, T0 + 3 * MINUTE);
       const named = shop.warnings.filter((text) => text.includes("stuck"));
       assert.equal(named.length, 1);
+      assert.equal(shop.driver.deadLetters.at(-1).partition_was, "stuck");
       assert.match(named[0], new RegExp(`partition 1 of orders.*created_at after ${iso(stuckMs)}`));
       shop.pass(31 * SECOND, () => shop.driver.send("orders", [orderAt(stuckMs)], 1));
       assert.equal(shop.closedUntilMs, T0 + 4 * MINUTE);
