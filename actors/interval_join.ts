@@ -126,6 +126,7 @@ export function intervalJoin<
       unsorted: field.integer(),
     },
     output: merge(left.fields, options.join === "inner" ? matched(taken) : optional(taken)),
+    makesRows: match === "all",
     time: { left: leftTime, right: rightTime },
     holds: {
       ...heldInList(left.fields, "left", "waiting"),

@@ -321,6 +321,7 @@ function mergeActor(
     key: [...Object.keys(group), "window_start", "window_end"],
     state: partFields(figures),
     output: merge(merge(Bounds, group), Object.fromEntries(results)),
+    makesRows: true,
     time: { part: "window_end" },
     waitMs,
     holds: {

@@ -1,4 +1,4 @@
-import { type Accounts, countedIn, type SourceAccount, total } from "../engine/accounts.ts";
+import { type RecordCounts, recordCounts, total } from "../engine/accounts.ts";
 import type { LookupCounts } from "../model/lookup_counts.ts";
 import type { Outcome } from "../run/run.ts";
 
@@ -17,15 +17,19 @@ function withParts(
   return `${grouped(sum)} ${label}${parts.length > 0 ? ` (${parts.join(", ")})` : ""}`;
 }
 
-function accountLine(source: string, account: SourceAccount): string {
-  return `  ${source}: ${grouped(account.read)} read, ${
-    withParts("counted", account.remarks, countedIn(account))
-  }, ` +
-    `${withParts("skipped", account.skipped)}, ${withParts("set aside", account.setAside)}`;
-}
-
-export function accountLines(accounts: Accounts): string[] {
-  return Object.entries(accounts).map(([source, account]) => accountLine(source, account));
+/** A line for a source, and one for each stage that is counted apart. */
+export function accountLines(source: string, counts: RecordCounts): string[] {
+  const { read, counted, remarks, skipped, setAside, stages = {} } = counts;
+  const fates = [
+    withParts("counted", remarks, counted),
+    withParts("skipped", skipped),
+    withParts("set aside", setAside),
+  ];
+  const stageLines = Object.entries(stages).map(([id, { skipped, remarks, late }]) =>
+    `    in stage ${id}: ${withParts("skipped", skipped)}, ${withParts("set aside", { late })}` +
+    (total(remarks) > 0 ? `, ${withParts("with a remark", remarks)}` : "")
+  );
+  return [`  ${source}: ${grouped(read)} read, ${fates.join(", ")}`, ...stageLines];
 }
 
 /** A line for each table that lacked a key. */
@@ -53,7 +57,7 @@ export function reportLines(
   const hasLetters = Object.values(accounts).some(({ setAside }) => total(setAside) > 0);
   return [
     HEADLINES[end],
-    ...accountLines(accounts),
+    ...Object.entries(accounts).flatMap(([source, it]) => accountLines(source, recordCounts(it))),
     ...missLines(lookups),
     ...hasLetters ? [`  Dead letters are in ${deadLetterPlace}`] : [],
   ];

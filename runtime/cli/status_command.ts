@@ -1,6 +1,6 @@
 import { writeToStdout } from "../connectors/terminal/stdout.ts";
 import { harmless, Table } from "../connectors/terminal/table.ts";
-import type { Accounts } from "../engine/accounts.ts";
+import type { RecordCounts } from "../engine/accounts.ts";
 import { encodeLines } from "../formats/lines.ts";
 import { RunError, UsageError } from "../model/errors.ts";
 import type { JsonObject } from "../model/json.ts";
@@ -62,7 +62,8 @@ function statusLines(
     last = checkpoints.at(-1);
   return [
     harmless(`${job}: ${why}`),
-    ...accountLines(accounts as unknown as Accounts).map(harmless),
+    ...Object.entries(accounts as Record<string, RecordCounts>)
+      .flatMap(([source, counts]) => accountLines(source, counts)).map(harmless),
     ...missLines(lookups),
     last
       ? `  Checkpoint ${last.checkpoint} was taken at ${last.at}, in ${last.tookMs} ms.`

@@ -1,6 +1,6 @@
 import process from "node:process";
 import { Counter, Gauge, Registry } from "prom-client";
-import { type Accounts, total } from "../engine/accounts.ts";
+import { type RecordCounts, total } from "../engine/accounts.ts";
 import type { JobWindow } from "./job_window.ts";
 
 /** Labels never come from data, and only this many partitions of a job get series of their own. */
@@ -41,12 +41,15 @@ function addRun({ view }: JobWindow, add: Add): void {
   if (!view) return;
   const { nodes, accounts, lookups, checkpoints, sinks } = view.status(), last = checkpoints.at(-1);
   add("eddy_nodes", nodes.length);
-  for (
-    const [source, { read, skipped, setAside }] of Object.entries(accounts as unknown as Accounts)
-  ) {
-    add("eddy_records_read_total", read, { source });
-    add("eddy_records_skipped_total", total(skipped), { source });
-    for (const [reason, count] of Object.entries(setAside)) {
+  for (const [source, counts] of Object.entries(accounts as Record<string, RecordCounts>)) {
+    let skipped = total(counts.skipped), { late } = counts.setAside;
+    for (const stage of Object.values(counts.stages ?? {})) {
+      skipped += total(stage.skipped);
+      late += stage.late;
+    }
+    add("eddy_records_read_total", counts.read, { source });
+    add("eddy_records_skipped_total", skipped, { source });
+    for (const [reason, count] of Object.entries({ ...counts.setAside, late })) {
       add("eddy_dead_letters_total", count, { source, reason });
     }
   }

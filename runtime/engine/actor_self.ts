@@ -2,10 +2,10 @@ import type { IdTable } from "../codec/id_table.ts";
 import { createMessageCodec } from "../codec/message_codec.ts";
 import { RunError } from "../model/errors.ts";
 import type { Lookup } from "../model/job.ts";
-import type { AnySelf, StagePlan, TablePlan } from "../model/plan.ts";
+import type { AnySelf, InputPlan, StagePlan, TablePlan } from "../model/plan.ts";
 import type { Id, Infer, Row, Schema } from "../model/schema.ts";
 import type { StageWatermarks } from "../model/watermark_plan.ts";
-import { enter, type SourceAccount } from "./accounts.ts";
+import { enter, stageAccount } from "./accounts.ts";
 import type { Receipt } from "./dead_letter.ts";
 import type { Inbox, Outlet } from "./inbox.ts";
 import type { Ledger } from "./ledger.ts";
@@ -26,8 +26,10 @@ export interface Surroundings {
   readonly sourceNames: readonly string[];
   /** By the number of the stream. */
   readonly outlets: readonly Outlet[];
+  readonly recordStreams: ReadonlySet<number>;
   readonly tableCaches: ReadonlyMap<Lookup, TableCache>;
   readonly watermarks: Watermarks;
+  onHotKey?: (stage: string, quotedKey: string, items: number) => void;
   wallMs: number;
   straggler: Straggler | undefined;
   /** Set by a call that came after its handler had returned, where a throw may go unseen. */
@@ -150,25 +152,25 @@ export class ActorSelf implements AnySelf {
   }
 
   skip(input: string, rule: string): void {
-    enter(this.#accountOf(input).skipped, rule, 1);
+    this.#count(input, "skipped", rule);
   }
 
   remark(input: string, remark: string): void {
-    enter(this.#accountOf(input).remarks, remark, 1);
+    this.#count(input, "remarks", remark);
   }
 
   late(why: string, receipt?: string): void {
-    const { ledger, straggler, sourceNames } = this.#stage.around;
-    if (receipt !== undefined) return ledger.setAside("late", why, JSON.parse(receipt));
+    const { straggler, sourceNames } = this.#stage.around;
+    if (receipt !== undefined) return this.#setAside(why, JSON.parse(receipt));
     if (straggler) {
-      if (!straggler.setAside) ledger.setAside("late", why, straggler.receipt);
+      if (!straggler.setAside) this.#setAside(why, straggler.receipt);
       straggler.setAside = true;
       return;
     }
     const inbox = this.#inbox;
     if (inbox) this.#refuseIfMadeLate(inbox, why);
     // The record itself is gone, so the letter holds what is left of it.
-    ledger.setAside("late", why, {
+    this.#setAside(why, {
       source: sourceNames[(inbox ?? this.#stage.inboxes[0]).plan.source],
       stage: this.#stage.plan.id,
       raw: inbox ? this.quoteMessage(inbox) : this.quoteKey(),
@@ -209,10 +211,23 @@ export class ActorSelf implements AnySelf {
     }
   }
 
-  #accountOf(input: string): SourceAccount {
-    const plan = this.#stage.plan.inputs.find(({ name }) => name === input);
-    if (!plan) throw new RangeError(`${input} is not the name of an input`);
-    return this.#stage.around.ledger.bySource[plan.source];
+  #count(name: string, kind: "skipped" | "remarks", rule: string): void {
+    const { plan, around } = this.#stage, input = plan.inputs.find((input) => input.name === name);
+    if (!input) throw new RangeError(`${name} is not the name of an input`);
+    const account = around.ledger.bySource[input.source];
+    enter(account[kind], rule, 1);
+    enter(stageAccount(account, plan.id, this.#isOfRecords(input))[kind], rule, 1);
+  }
+
+  #setAside(why: string, receipt: Receipt): void {
+    const { plan, around: { ledger } } = this.#stage;
+    ledger.setAside("late", why, receipt);
+    const isOfRecords = this.#isOfRecords(this.#inbox?.plan ?? plan.inputs[0]);
+    stageAccount(ledger.accounts[receipt.source], plan.id, isOfRecords).late++;
+  }
+
+  #isOfRecords({ from }: InputPlan): boolean {
+    return this.#stage.around.recordStreams.has(from);
   }
 
   #checkTimer(time: number): void {

@@ -69,6 +69,7 @@ export class Dataflow {
       ledger,
       sourceNames,
       outlets,
+      recordStreams: plan.recordStreams,
       tableCaches,
       watermarks: this.watermarks,
       wallMs: 0,
@@ -112,6 +113,10 @@ export class Dataflow {
 
   get straggler(): Straggler | undefined {
     return this.#around.straggler;
+  }
+
+  set onHotKey(observer: Surroundings["onHotKey"]) {
+    this.#around.onHotKey = observer;
   }
 
   set wallMs(wallMs: number) {

@@ -1,4 +1,5 @@
 import { compile } from "../codec/field_code.ts";
+import { createMessageCodec } from "../codec/message_codec.ts";
 import { messageOf, RunError } from "../model/errors.ts";
 import type { StagePlan } from "../model/plan.ts";
 import { reached } from "../model/rare_branches.ts";
@@ -13,6 +14,7 @@ import {
 } from "./actor_self.ts";
 import { ActorStore } from "./actor_store.ts";
 import { HeldTimes } from "./held_times.ts";
+import { HotKeys } from "./hot_keys.ts";
 import { Inbox, type Outlet } from "./inbox.ts";
 import {
   compileMessageRound,
@@ -42,6 +44,7 @@ export class Stage {
   readonly #timerRound: TimerRound;
   /** By the column of the output. */
   readonly #held = new Map<string, HeldTimes>();
+  readonly #hotKeys: HotKeys;
   readonly #dueKeys = new Int32Array(ROUND_ACTORS);
   readonly #dueTimes = new Float64Array(ROUND_ACTORS);
   /** Rounds are short while they keep being cut off, so that few timers have to be put back. */
@@ -73,6 +76,10 @@ export class Stage {
         : compileMessageRound(plan, input, keyCodec.handleOf, actors, ids)
     );
     this.#timerRound = compileTimerRound(plan, actors, ids);
+    this.#hotKeys = new HotKeys(plan, actors, (key) => ids.hashOf(key), (key, items) => {
+      const quoted = JSON.stringify(createMessageCodec(plan.key, ids).spellOut(key));
+      around.onHotKey?.(plan.id, shorten(quoted), items);
+    });
     for (const { column, earliest } of watermarks.outputs) {
       if (earliest) this.#held.set(column, new HeldTimes(actors, inboxes[0].keyCodec, earliest));
     }
@@ -169,6 +176,7 @@ export class Stage {
     } finally {
       this.#commons.isHandling = false;
     }
+    this.#hotKeys.sample(inbox);
     inbox.clear();
   }
 

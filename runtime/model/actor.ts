@@ -136,6 +136,11 @@ export interface ActorDefinition<
       keyof From & string
     >;
   };
+  /**
+   * Set it unless the stage sends at most one message for each record of its first input. What
+   * later stages skip is then counted for each of them, and not among the source's records.
+   */
+  readonly makesRows?: boolean;
   /** A handler for each input. Messages come in no fixed order, so results must not rely on it. */
   readonly on: {
     readonly [Name in keyof From]: (
@@ -193,6 +198,8 @@ export interface TransformDefinition<From extends Stream, Output extends Schema>
   readonly waitMs?: number;
   /** As for an actor. Only a time that is made earlier than the one it stems from needs it. */
   readonly holds?: { readonly [Name in keyof NoInfer<Output>]?: Hold<never, never, "input"> };
+  /** As for an actor. */
+  readonly makesRows?: boolean;
   /** Sends any number of messages for one that came. */
   readonly each: (self: Sender<Readonly<Infer<NoInfer<Output>>>>, message: MessageOf<From>) => void;
 }
@@ -208,11 +215,12 @@ export function transform<From extends Stream, Output extends Schema>(
     time: is.optional(is.orNull(is.text)),
     waitMs: is.checkedApart,
     holds: is.checkedApart,
+    makesRows: is.checkedApart,
     each: is.synchronous,
   });
-  const { id, input, output, time, waitMs, holds, each } = options;
+  const { id, input, output, time, waitMs, holds, makesRows, each } = options;
   const definition = { id, inputs: { input }, key: [], state: {}, output, on: { input: each } };
-  const timing = { time: { input: time }, waitMs, holds };
-  const stream = { fields: output, actor: { ...definition, ...timing, isStateless: true } };
+  const declared = { time: { input: time }, waitMs, holds, makesRows };
+  const stream = { fields: output, actor: { ...definition, ...declared, isStateless: true } };
   return stream;
 }

@@ -132,6 +132,7 @@ export function checkStage({ isStateless, ...definition }: AnyActor): void {
     time: is.optional(is.object),
     waitMs: is.optional(duration),
     holds: is.optional(is.object),
+    makesRows: is.optional(is.boolean),
     on: is.object,
     combine: is.optional(is.object),
     onTimer: is.optional(is.synchronous),

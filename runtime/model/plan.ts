@@ -22,6 +22,7 @@ export interface AnyActor {
   readonly output: Schema;
   readonly time?: Readonly<Record<string, string | null | undefined>>;
   readonly waitMs?: number;
+  readonly makesRows?: boolean;
   readonly holds?: Readonly<Record<string, Hold<Row, Row>>>;
   readonly on: Readonly<Record<string, Handler>>;
   readonly combine?: Readonly<Record<string, InputPlan["combine"]>>;
@@ -72,6 +73,8 @@ export interface Plan {
   /** Each comes after all the stages that it reads. */
   readonly stages: readonly StagePlan[];
   readonly watermarks: WatermarkPlan;
+  /** The streams whose messages each stand for one record of a source, and go to one stage. */
+  readonly recordStreams: ReadonlySet<StreamIndex>;
   readonly resultStream: StreamIndex;
   readonly result: ResultLayout;
 }
@@ -136,7 +139,30 @@ function buildPlan(job: Job, params: ParamValues<Params>): Plan {
   checkResultColumns(job, results.fields);
   const result = { fields: withTextForIds(asStored(results.fields)), partitionBy, keyBy };
   const watermarks = planWatermarks(sources, stages);
-  return { job, params, delayMs, sources, tables, stages, watermarks, resultStream, result };
+  const recordStreams = findRecordStreams(sources.length, stages);
+  return {
+    job,
+    params,
+    delayMs,
+    sources,
+    tables,
+    stages,
+    watermarks,
+    recordStreams,
+    resultStream,
+    result,
+  };
+}
+
+function findRecordStreams(sourceCount: number, stages: readonly StagePlan[]): Set<StreamIndex> {
+  const read = stages.flatMap(({ inputs }) => inputs.map(({ from }) => from));
+  const found = new Set<StreamIndex>();
+  for (let stream = 0; stream < sourceCount + stages.length; stream++) {
+    const sender = stream < sourceCount ? undefined : stages[stream - sourceCount];
+    const hasRecords = !sender || (!sender.makesRows && found.has(sender.inputs[0].from));
+    if (hasRecords && read.indexOf(stream) === read.lastIndexOf(stream)) found.add(stream);
+  }
+  return found;
 }
 
 function asStored<Fields extends StateSchema>(fields: Fields): Fields {

@@ -1,4 +1,4 @@
-import { countedIn } from "../engine/accounts.ts";
+import { recordCounts } from "../engine/accounts.ts";
 import { fieldFlag } from "../formats/names.ts";
 import type { Manifest } from "../state/checkpoint.ts";
 import type { RunSpec } from "./spec.ts";
@@ -18,7 +18,7 @@ export class LackWarner {
   check({ accounts, lanes, finished }: Manifest): void {
     const countedMin = finished ? 1 : this.spec.isEndless ? ENDLESS_RECORDS_MIN : Infinity;
     for (const [source, account] of Object.entries(accounts)) {
-      if (this.#warned.has(source) || countedIn(account) < countedMin) continue;
+      if (this.#warned.has(source) || recordCounts(account).counted < countedMin) continue;
       const [first = [], ...others] = Object.values(lanes[source]).map(({ lacks }) => lacks ?? []);
       const fields = first.filter((name) => others.every((lacks) => lacks.includes(name)));
       if (fields.length === 0) continue;

@@ -38,3 +38,10 @@ export function mishapWarnings(
     },
   };
 }
+
+export function hotKeyWarning(stage: string, quotedKey: string, items: number): string {
+  const subject = quotedKey === "{}" ? "The one actor" : `The key ${quotedKey}`;
+  return `${subject} of stage ${stage} is hot: it holds ${items} events. One worker does all its ` +
+    "work, and each checkpoint stores them again. If the key is a placeholder for a missing " +
+    "value, leave those records out with a filter.";
+}

@@ -1,6 +1,7 @@
-import { countedIn } from "../engine/accounts.ts";
+import { recordCounts } from "../engine/accounts.ts";
 import type { RunStatus } from "../model/status.ts";
 import type { Committer } from "./committer.ts";
+import { neededWatermark } from "./needed_watermark.ts";
 import type { RunSpec } from "./spec.ts";
 import { whyNotOut } from "./why.ts";
 
@@ -20,6 +21,7 @@ export function statusOf(
       workers: crew.workers,
       sinks,
       windowStages,
+      neededWatermark: (stage, timerMs) => neededWatermark(plan, stage, timerMs),
       delayMs: plan.delayMs,
       idleAfterMs,
     }),
@@ -31,7 +33,7 @@ export function statusOf(
     accounts: Object.fromEntries(
       Object.entries(accounts).map((
         [source, account],
-      ) => [source, { ...account, counted: countedIn(account) }]),
+      ) => [source, recordCounts(account)]),
     ),
   };
 }

@@ -12,6 +12,8 @@ export interface Situation {
   readonly sinks: readonly SinkStatus[];
   /** The ids of the stages that can be peeked at. Other timers mostly just clear state. */
   readonly windowStages: readonly string[];
+  /** How far the sources' watermark must come for a stage's timer. By default, as far as that. */
+  readonly neededWatermark?: (stage: string, timerMs: number) => number;
   readonly delayMs: number;
   readonly idleAfterMs: number;
 }
@@ -26,13 +28,15 @@ function timeOf(text: string | null): number {
   return text === null ? -Infinity : Date.parse(text);
 }
 
-/** The earliest timer of the stages that hold open windows, or else of any stage. */
-function nextDueMs({ workers, windowStages }: Situation): number | undefined {
+/** The watermark that the first timer needs, of the stages that hold open windows, or else of any stage. */
+function nextDueMs({ workers, windowStages, neededWatermark }: Situation): number | undefined {
   const waiting = workers.flatMap(({ stages }) => stages).filter(({ nextTimer }) =>
     nextTimer !== null
   );
   const windows = waiting.filter(({ id }) => windowStages.includes(id));
-  const times = (windows.length > 0 ? windows : waiting).map(({ nextTimer }) => timeOf(nextTimer));
+  const times = (windows.length > 0 ? windows : waiting).map(({ id, nextTimer }) =>
+    neededWatermark?.(id, timeOf(nextTimer)) ?? timeOf(nextTimer)
+  );
   return times.length > 0 ? Math.min(...times) : undefined;
 }
 

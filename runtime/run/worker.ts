@@ -15,7 +15,7 @@ import { tuning } from "../model/tuning.ts";
 import type { Manifest } from "../state/checkpoint.ts";
 import { SegmentWriter } from "../state/segments.ts";
 import type { Snapshot } from "./committer.ts";
-import { type MishapWarningOptions, mishapWarnings } from "./mishap_warnings.ts";
+import { hotKeyWarning, type MishapWarningOptions, mishapWarnings } from "./mishap_warnings.ts";
 import { partitionStatus } from "./partition_status.ts";
 import type { Clock } from "./spec.ts";
 
@@ -54,6 +54,8 @@ export class Worker {
     this.ledger = new Ledger(plan.sources.map(({ name }) => name), start.accounts);
     this.dataflow = new Dataflow(plan, this.ledger);
     this.dataflow.watermarks.restore(start.watermarkMs, start.stageWatermarks);
+    this.dataflow.onHotKey = (stage, key, items) =>
+      options.notify?.(hotKeyWarning(stage, key, items));
     this.intake = new Intake(
       { ...options, saved: start.lanes, mishaps: mishapWarnings(options) },
       this.dataflow,

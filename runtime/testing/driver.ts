@@ -1,6 +1,6 @@
 import { unpackRows } from "../codec/packed_rows.ts";
 import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
-import { countedIn } from "../engine/accounts.ts";
+import { recordCounts } from "../engine/accounts.ts";
 import { OUTAGE_WAIT_MS } from "../engine/outage.ts";
 import { chooseShardCount } from "../engine/shards.ts";
 import { createJsonDecoder, createStreamDecoder } from "../formats/json_record.ts";
@@ -93,7 +93,7 @@ export class Driver implements JobDriver {
     return Object.fromEntries(
       Object.entries(this.#worker.ledger.accounts).map(([source, account]) => [
         source,
-        { ...structuredClone(account), counted: countedIn(account) },
+        recordCounts(account),
       ]),
     );
   }

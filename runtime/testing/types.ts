@@ -13,6 +13,17 @@ export interface Account {
   readonly remarks: Readonly<Record<string, number>>;
   /** The dead letters, by reason. */
   readonly setAside: Readonly<Record<"bad" | "late" | "future", number>>;
+  /**
+   * By the id of a stage: what it left out, where that is no share of the records. So it is after
+   * a stream that feeds two stages, and after a stage that makes rows. Unset if there is none.
+   */
+  readonly stages?: Readonly<
+    Record<string, {
+      readonly skipped: Readonly<Record<string, number>>;
+      readonly remarks: Readonly<Record<string, number>>;
+      readonly late: number;
+    }>
+  >;
 }
 
 /** Options of {@linkcode testJob}. */
@@ -64,7 +75,7 @@ export interface JobDriver {
   readonly deadLetters: JsonRow[];
   /** The accounts, by source. */
   readonly accounts: Record<string, Account>;
-  /** The warnings about time so far. Those of late records and fast clocks come at a checkpoint. */
+  /** The warnings so far. Those of late records and fast clocks come at a checkpoint. */
   readonly warnings: readonly string[];
   /** How many actors hold state or a timer. */
   readonly liveActors: number;

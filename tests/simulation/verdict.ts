@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { countedIn } from "../../runtime/engine/accounts.ts";
+import { recordCounts } from "../../runtime/engine/accounts.ts";
 import { type Manifest, readManifest } from "../../runtime/state/checkpoint.ts";
 import { segmentNames } from "../../runtime/state/segments.ts";
 import { assertSameRows, missingRows } from "../support/rows.ts";
@@ -37,7 +37,11 @@ export async function judge(world: World): Promise<void> {
     assert.equal(account.read, read.length, `${account.read} of ${read.length} ${name} were read`);
     assert.deepEqual(account.setAside, { bad, late, future: 0 });
     if (counted === undefined) continue;
-    assert.equal(countedIn(account), counted, `the account of ${name} differs from the rows`);
+    assert.equal(
+      recordCounts(account).counted,
+      counted,
+      `the account of ${name} differs from the rows`,
+    );
   }
   judgeNodes(world, manifest);
 }

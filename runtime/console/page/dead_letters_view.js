@@ -34,6 +34,27 @@ function accountsCard(status) {
   );
 }
 
+/** @param {RunStatus} status */
+function stageCards(status) {
+  const rows = sourceAccounts(status).flatMap(({ source, stages = {} }) =>
+    Object.entries(stages).map(([stage, counts]) => ({ source, stage, ...counts }))
+  );
+  if (rows.length === 0) return [];
+  return [card(
+    { title: "By stage", note: "Where a stream feeds two stages, or holds rows and not records" },
+    table(rows, {
+      label: "Counts by stage",
+      empty: "",
+      columns: [
+        { heading: "Source", cell: ({ source }) => source },
+        { heading: "Stage", cell: ({ stage }) => stage },
+        { heading: "Skipped", style: "figure", cell: ({ skipped }) => describeSkipped(skipped) },
+        { heading: "Late", style: "figure", cell: ({ late }) => formatNumber(late) },
+      ],
+    }),
+  )];
+}
+
 /** @param {DeadLetter} letter */
 function positionOf({ file, line, topic, partition, offset }) {
   return file === undefined
@@ -75,6 +96,11 @@ function lettersCard(letters) {
 export function deadLettersView({ root, api }) {
   return async (/** @type {RunStatus} */ status) => {
     const { deadLetters } = await api.results();
-    patch(root, accountsCard(status), lettersCard(/** @type {DeadLetter[]} */ (deadLetters)));
+    patch(
+      root,
+      accountsCard(status),
+      ...stageCards(status),
+      lettersCard(/** @type {DeadLetter[]} */ (deadLetters)),
+    );
   };
 }

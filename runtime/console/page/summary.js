@@ -36,7 +36,10 @@ export function summary(status) {
     ),
     figureList("vitals", {
       "Records read": formatNumber(sum(accounts.map(({ read }) => read))),
-      "Set aside": formatNumber(sum(accounts.flatMap(({ setAside }) => Object.values(setAside)))),
+      "Set aside": formatNumber(sum(accounts.flatMap(({ setAside, stages = {} }) => [
+        ...Object.values(setAside),
+        ...Object.values(stages).map(({ late }) => late),
+      ]))),
       "Live actors": formatNumber(sum(stageTotals(status).map(({ actors }) => actors))),
       "Checkpoint": formatRecentTime(status.checkpoints.at(-1)?.at ?? null),
     }),

@@ -1,5 +1,5 @@
 // @ts-check
-/** @import { SourceAccount } from "../../engine/accounts.ts" */
+/** @import { RecordCounts } from "../../engine/accounts.ts" */
 /** @import { RunStatus, StageStatus } from "../../model/status.ts" */
 
 /** @param {readonly number[]} numbers */
@@ -35,7 +35,7 @@ export function stageTotals({ workers }) {
 
 /** @param {RunStatus} status */
 export function sourceAccounts({ accounts }) {
-  /** @type {Record<string, SourceAccount & { counted: number }>} */
+  /** @type {Record<string, RecordCounts>} */
   const bySource = Object(accounts);
   return Object.entries(bySource).map(([source, account]) => ({ source, ...account }));
 }
