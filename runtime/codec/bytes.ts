@@ -6,6 +6,9 @@ const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 /** The longest ASCII text whose header is one byte. */
 const SHORT_TEXT_LENGTH_MAX = 63;
 
+/** Refuses bytes that no writer gave. Whatever else a decoder throws is a fault of its own. */
+export class DecodeError extends RangeError {}
+
 /** Bytes, with a view for reading them a word at a time. */
 export interface Memory {
   readonly bytes: Uint8Array;
@@ -98,7 +101,7 @@ export class ByteWriter implements Memory {
   }
 }
 
-/** Reads what a {@linkcode ByteWriter} wrote. Reading past the end throws a `RangeError`. */
+/** Reads what a {@linkcode ByteWriter} wrote. Reading past the end throws a `DecodeError`. */
 export class ByteReader implements Memory {
   bytes: Uint8Array;
   view: DataView;
@@ -122,7 +125,7 @@ export class ByteReader implements Memory {
   }
 
   byte(): number {
-    return this.view.getUint8(this.at++);
+    return this.view.getUint8(this.skip(1));
   }
 
   count(): number {
@@ -134,13 +137,11 @@ export class ByteReader implements Memory {
       value |= (next & 0x7f) << shift;
       if (next < 0x80) return value >>> 0;
     }
-    throw new RangeError("a count is longer than five bytes");
+    throw new DecodeError("a count is longer than five bytes");
   }
 
   double(): number {
-    const value = this.view.getFloat64(this.at, true);
-    this.at += 8;
-    return value;
+    return this.view.getFloat64(this.skip(8), true);
   }
 
   text(): string {
@@ -160,7 +161,7 @@ export class ByteReader implements Memory {
   /** Passes over bytes, and gives where they start. */
   skip(length: number): number {
     const start = this.at;
-    if (start + length > this.bytes.length) throw new RangeError("a value runs past the end");
+    if (start + length > this.bytes.length) throw new DecodeError("a value runs past the end");
     this.at = start + length;
     return start;
   }

@@ -3,6 +3,7 @@
 import { inspect } from "node:util";
 import { Decimal, FIELD_DECIMAL_LIMIT, FIELD_DECIMALS, smallMicros } from "../model/decimal.ts";
 import type { Field, ScalarKind, StateSchema } from "../model/schema.ts";
+import { DecodeError } from "./bytes.ts";
 import { HandleSet } from "./handle_set.ts";
 import { ticketHandles } from "./id_tickets.ts";
 import type { IdTable } from "./id_table.ts";
@@ -20,20 +21,27 @@ export interface ValueCode {
   readonly holdsHandle?: boolean;
   fits(v: string): string;
   write(v: string): string;
+  /** It may use the variable `number`, and refuses what `write` cannot have written. */
   readonly read: string;
   pack(v: string, at: string): string;
   unpack(at: string): string;
 }
 
-const NUMBER = {
-  zero: 0,
-  doubles: 1,
-  // Adding zero turns -0 into 0, so that equal keys have equal bytes.
-  write: (v: string) => `w.double(${v} + 0)`,
-  read: "r.double()",
-  pack: (v: string, at: string) => `doubles[${at}] = ${v}`,
-  unpack: (at: string) => `doubles[${at}]`,
-};
+function numberCode(expected: string, fits: ValueCode["fits"]): ValueCode {
+  return {
+    expected,
+    fits,
+    zero: 0,
+    doubles: 1,
+    // Adding zero turns -0 into 0, so that equal keys have equal bytes.
+    write: (v) => `w.double(${v} + 0)`,
+    read: `(number = r.double(), ${fits("number")} ? number : misread(${
+      JSON.stringify(expected)
+    }))`,
+    pack: (v, at) => `doubles[${at}] = ${v}`,
+    unpack: (at) => `doubles[${at}]`,
+  };
+}
 
 const TIME_RANGE = (v: string): string => `Math.abs(${v}) <= 8.64e15`;
 
@@ -60,18 +68,16 @@ const VALUES: Record<ScalarKind | "id", ValueCode> = {
     pack: (v, at) => `words[${at}] = ids.ofText(${v})`,
     unpack: (at) => `ids.textOf(words[${at}])`,
   },
-  integer: { ...NUMBER, expected: "a whole number", fits: (v) => `Number.isSafeInteger(${v})` },
-  number: { ...NUMBER, expected: "a finite number", fits: (v) => `Number.isFinite(${v})` },
-  time: {
-    ...NUMBER,
-    expected: "a time in whole epoch milliseconds",
-    fits: (v) => `(typeof ${v} === "number" && Math.floor(${v}) === ${v} && ${TIME_RANGE(v)})`,
-  },
-  date: {
-    ...NUMBER,
-    expected: "the epoch milliseconds of a midnight in UTC",
-    fits: (v) => `(typeof ${v} === "number" && ${v} % 864e5 === 0 && ${TIME_RANGE(v)})`,
-  },
+  integer: numberCode("a whole number", (v) => `Number.isSafeInteger(${v})`),
+  number: numberCode("a finite number", (v) => `Number.isFinite(${v})`),
+  time: numberCode(
+    "a time in whole epoch milliseconds",
+    (v) => `(typeof ${v} === "number" && Math.floor(${v}) === ${v} && ${TIME_RANGE(v)})`,
+  ),
+  date: numberCode(
+    "the epoch milliseconds of a midnight in UTC",
+    (v) => `(typeof ${v} === "number" && ${v} % 864e5 === 0 && ${TIME_RANGE(v)})`,
+  ),
   decimal: {
     expected: "a Decimal below 9e15 in size",
     zero: Decimal.ZERO,
@@ -79,7 +85,7 @@ const VALUES: Record<ScalarKind | "id", ValueCode> = {
     fits: (v) =>
       `(isSmallDecimal(${v}) || (fitsDecimal(${v}) && (${v} = ${v}.round(${FIELD_DECIMALS}))))`,
     write: (v) => `w.double(lowMicros(${v})); w.double(highMicros(${v}))`,
-    read: "joinMicros(r.double(), r.double())",
+    read: "readMicros(r.double(), r.double())",
     pack: (v, at) => `doubles[${at}] = lowMicros(${v}); doubles[${at} + 1] = highMicros(${v})`,
     unpack: (at) => `joinMicros(doubles[${at}], doubles[${at} + 1])`,
   },
@@ -142,6 +148,16 @@ export function objectCode(
 /** A decimal is stored as millionths in two doubles, of which the second is nearly always 0. */
 const HIGH_MICROS = 10n ** 15n;
 const MICROS_LIMIT = BigInt(FIELD_DECIMAL_LIMIT) * 10n ** BigInt(FIELD_DECIMALS);
+const LOW_LIMIT = Number(HIGH_MICROS);
+const HIGH_LIMIT = Number(MICROS_LIMIT / HIGH_MICROS);
+
+function joinMicros(low: number, high: number): Decimal {
+  return new Decimal(high === 0 ? low : BigInt(high) * HIGH_MICROS + BigInt(low), FIELD_DECIMALS);
+}
+
+function misread(expected: string): never {
+  throw new DecodeError(`a value is not ${expected}`);
+}
 
 const SCOPE = {
   HandleSet,
@@ -162,8 +178,13 @@ const SCOPE = {
   },
   highMicros: (value: Decimal): number =>
     Number.isNaN(smallMicros(value)) ? Number(value.unitsAt(FIELD_DECIMALS) / HIGH_MICROS) : 0,
-  joinMicros: (low: number, high: number): Decimal =>
-    new Decimal(high === 0 ? low : BigInt(high) * HIGH_MICROS + BigInt(low), FIELD_DECIMALS),
+  joinMicros,
+  misread,
+  readMicros(low: number, high: number): Decimal {
+    const fits = Number.isInteger(low) && Math.abs(low) < LOW_LIMIT &&
+      Number.isInteger(high) && Math.abs(high) < HIGH_LIMIT;
+    return fits ? joinMicros(low, high) : misread("a decimal");
+  },
 };
 
 /**

@@ -1,5 +1,5 @@
 import type { Id, IdSet } from "../model/schema.ts";
-import type { ByteReader, ByteWriter } from "./bytes.ts";
+import { type ByteReader, type ByteWriter, DecodeError } from "./bytes.ts";
 import type { IdTable } from "./id_table.ts";
 import { IntStack } from "./int_stack.ts";
 
@@ -28,6 +28,11 @@ export class HandleSet implements IdSet {
     return this.#has(this.#handleOf(id));
   }
 
+  /** A new set over the same ids. */
+  emptyTwin(): HandleSet {
+    return new HandleSet(this.#ids);
+  }
+
   mark(): void {
     for (let at = 0; at < this.size; at++) {
       this.#ids.mark(this.#inOrder.at(at));
@@ -47,7 +52,7 @@ export class HandleSet implements IdSet {
   /** Reads what `save` wrote, on top of the set that the saves before it gave. */
   static load(reader: ByteReader, ids: IdTable, earlier: HandleSet | undefined): HandleSet {
     const from = reader.count(), set = from > 0 && earlier ? earlier : new HandleSet(ids);
-    if (set.size !== from) throw new RangeError("a set's earlier part is missing");
+    if (set.size !== from) throw new DecodeError("a set's earlier part is missing");
     for (let left = reader.count(); left > 0; left--) set.#add(ids.readText(reader));
     set.#savedCount = set.size;
     return set;

@@ -1,5 +1,5 @@
 import type { Row, Schema } from "../model/schema.ts";
-import { ByteWriter } from "./bytes.ts";
+import { ByteWriter, DecodeError } from "./bytes.ts";
 import { compile, eachField, quote } from "./field_code.ts";
 import type { IdTable } from "./id_table.ts";
 import { createRowCodec } from "./row_codec.ts";
@@ -8,6 +8,8 @@ import { createRowCodec } from "./row_codec.ts";
 export interface KeyCodec {
   handleOf(message: Row): number;
   keyOf(handle: number): Row;
+  /** Refuses stored bytes that are no key. */
+  check(handle: number): void;
 }
 
 /** No UTF-8 text has this byte. */
@@ -32,6 +34,7 @@ function textKeyCodec(name: string, isId: boolean, ids: IdTable): KeyCodec {
       ids,
       { nullHandle },
     ),
+    check() {},
     keyOf: (handle) => ({
       [name]: handle === nullHandle() ? null : isId ? handle : ids.textOf(handle),
     }),
@@ -47,9 +50,14 @@ function rowKeyCodec(key: Schema, ids: IdTable): KeyCodec {
     return ids.ofBytes(writer.view, 0, writer.length);
   };
   const keyOf = (handle: number): Row => codec.decode(ids.open(handle));
+  const check = (handle: number): void => {
+    const reader = ids.open(handle);
+    codec.decode(reader);
+    if (reader.at !== ids.lengthOf(handle)) throw new DecodeError("a key has the wrong length");
+  };
   const fields = Object.values(key);
   if (fields.some(({ kind, isId }) => !isId && (kind === "text" || kind === "decimal"))) {
-    return { handleOf: lookUp, keyOf };
+    return { handleOf: lookUp, keyOf, check };
   }
   // An entry is the sweep that it dates from plus one, the handle, and the values.
   const stride = fields.length + 2, cache = new Float64Array(stride << CACHE_BITS);
@@ -71,5 +79,5 @@ function rowKeyCodec(key: Schema, ids: IdTable): KeyCodec {
     ${each((v, _, at) => `cache[at + ${at}] = ${v};`)}
     return cache[at + 1] = lookUp(message);
   };`;
-  return { handleOf: compile(source, ids, { cache, lookUp }), keyOf };
+  return { handleOf: compile(source, ids, { cache, lookUp }), keyOf, check };
 }

@@ -33,7 +33,9 @@ function encodeCode(fields: StateSchema, row: string, prefix = ""): string {
 
 function decodeCode(fields: StateSchema): string {
   return objectCode(fields, (field, name) => {
-    if (field.items) return `readList(r, (r) => (${decodeCode(field.items)}))`;
+    if (field.items) {
+      return `readList(r, (r) => { let number; return ${decodeCode(field.items)}; })`;
+    }
     if (field.kind === "idSet") return `HandleSet.load(r, ids, earlier?.[${quote(name)}])`;
     const { read } = valueCode(field);
     return field.nullable ? `r.byte() === 0 ? null : ${read}` : read;
@@ -50,7 +52,7 @@ function readList(reader: ByteReader, readItem: (reader: ByteReader) => Row): Ro
 export function createRowCodec(fields: StateSchema, ids?: IdTable): RowCodec {
   const source = `return {
     encode(w, row, whole) { ${encodeCode(fields, "row")} },
-    decode(r, earlier) { return ${decodeCode(fields)}; },
+    decode(r, earlier) { let number; return ${decodeCode(fields)}; },
   };`;
   return compile(source, ids, { readList });
 }

@@ -1,5 +1,6 @@
-import type { ByteReader, ByteWriter } from "../codec/bytes.ts";
+import { type ByteReader, type ByteWriter, DecodeError } from "../codec/bytes.ts";
 import type { IdTable } from "../codec/id_table.ts";
+import { createKeyCodec, type KeyCodec } from "../codec/key_codec.ts";
 import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
 import { messageOf, RunError } from "../model/errors.ts";
 import type { StagePlan } from "../model/plan.ts";
@@ -22,6 +23,7 @@ export interface SnapshotTarget {
  */
 export class ActorSnapshots implements Saver {
   readonly #codec: RowCodec;
+  readonly #keyCodec: KeyCodec;
   #target: SnapshotTarget = { writers: [], whole: [], entries: [] };
   #anyWhole = false;
   /** The blocks from `#next` to `#end` are still to be gone through. */
@@ -35,6 +37,7 @@ export class ActorSnapshots implements Saver {
     private readonly ids: IdTable,
   ) {
     this.#codec = createRowCodec(plan.state, ids);
+    this.#keyCodec = createKeyCodec(plan.key, ids);
   }
 
   /**
@@ -93,11 +96,14 @@ export class ActorSnapshots implements Saver {
     actors.ended.length = 0;
     const timerCount = reader.count() - 1;
     if (timerCount < 0) return;
+    this.#keyCodec.check(key);
 
     const timersAt = reader.skip(timerCount * 8);
     const place = actors.keep(key, NOWHERE, this.#codec.decode(reader, earlier));
     for (let index = 0; index < timerCount; index++) {
-      actors.addTimer(key, place, reader.view.getFloat64(timersAt + index * 8, true));
+      const time = reader.view.getFloat64(timersAt + index * 8, true);
+      if (!Number.isFinite(time)) throw new DecodeError("a timer has no time");
+      actors.addTimer(key, place, time);
     }
     this.#noteSaved(place);
   }

@@ -1,9 +1,11 @@
-import { ByteReader, ByteWriter } from "../codec/bytes.ts";
+import { ByteReader, ByteWriter, DecodeError } from "../codec/bytes.ts";
 import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
+import type { Plan } from "../model/plan.ts";
 import { reached } from "../model/rare_branches.ts";
 import type { Row } from "../model/schema.ts";
 import { BATCH_RECORDS_MAX } from "../model/source.ts";
 import type { Dataflow, Peers } from "./dataflow.ts";
+import type { Receipt } from "./dead_letter.ts";
 import type { Inbox } from "./inbox.ts";
 import { ENDED, mergeProgress, type Progress, progressNumbers, readProgress } from "./progress.ts";
 import { shardOf } from "./shards.ts";
@@ -201,9 +203,11 @@ export class Exchange implements Peers {
   #deliver(reader: ByteReader): void {
     const dataflow = this.#dataflow;
     for (let count = 1; !reader.done; count++) {
-      const tag = reader.count(), { inbox, codec } = this.#routes[tag >> 1];
+      const tag = reader.count(), route = this.#routes.at(tag >>> 1);
+      if (!route) throw new DecodeError("a frame names an input that the job lacks");
+      const { inbox, codec } = route;
       if (tag & 1) {
-        const receipt = JSON.parse(reader.text());
+        const receipt = readReceipt(reader, dataflow.plan);
         dataflow.advance(-Infinity);
         inbox.messages[inbox.count++] = codec.decode(reader);
         dataflow.deliverAsStraggler(receipt);
@@ -219,8 +223,23 @@ function numbersOf({ snapshots, aligned, progress, watermarks }: Standing): numb
   return [snapshots, aligned, ...progressNumbers(progress), ...watermarks];
 }
 
+function readReceipt(reader: ByteReader, { sources }: Plan): Receipt {
+  const text = reader.text();
+  try {
+    const receipt: Receipt = JSON.parse(text);
+    if (sources.some(({ name }) => name === receipt.source)) return receipt;
+  } catch {
+    // Refused below.
+  }
+  throw new DecodeError("a frame holds a damaged receipt");
+}
+
 function readStanding(reader: ByteReader, watermarkCount: number): Standing {
-  const next = (): number => reader.double();
+  const next = (): number => {
+    const number = reader.double();
+    if (Number.isNaN(number)) throw new DecodeError("a frame's header holds no number");
+    return number;
+  };
   const snapshots = next(), aligned = next(), progress = readProgress(next);
   return { snapshots, aligned, progress, watermarks: Array.from({ length: watermarkCount }, next) };
 }

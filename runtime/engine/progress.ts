@@ -86,12 +86,12 @@ export function progressNumbers(progress: Progress): number[] {
 
 export function readProgress(next: () => number): Progress {
   const activeMs = next(), idleUntilMs = next(), highestMs = next(), lagMs = next();
-  const sources = Array.from({ length: next() }, () => ({
-    hasActive: next() === 1,
-    silentMs: next(),
-    highestMs: next(),
-    activity: { lastSlot: next(), slots: next() },
-  }));
+  const sources: SourceProgress[] = [];
+  // The count is not believed before the numbers have come.
+  for (let left = next(); left > 0; left--) {
+    const hasActive = next() === 1, silentMs = next(), highestMs = next();
+    sources.push({ hasActive, silentMs, highestMs, activity: { lastSlot: next(), slots: next() } });
+  }
   return { activeMs, idleUntilMs, highestMs, liveLagMs: lagMs < 0 ? null : lagMs, sources };
 }
 

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { DecodeError } from "../../runtime/codec/bytes.ts";
 import { Exchange } from "../../runtime/engine/exchange.ts";
 import { Worker } from "../../runtime/run/worker.ts";
 import { openBlob } from "../../runtime/state/blob.ts";
@@ -9,7 +10,7 @@ import { Dice } from "./dice.ts";
 import { ATTRIBUTION, CTR, ORDERS, type Workload } from "./workloads.ts";
 
 const BLANK = { accounts: {}, chains: [EMPTY_CHAIN], watermarkMs: null, lanes: {}, checkpoint: 0 };
-const ROUNDS = 300;
+const ROUNDS = 400;
 /** Far above what a worker takes to start, and far below what a believed count would. */
 const GROWTH_BYTES_MAX = 64 << 20;
 
@@ -36,7 +37,7 @@ function readAll(worker: Worker): void {
   while (worker.step(Date.UTC(2100, 0)));
 }
 
-/** Damaged bytes may be taken or refused, but the call must return, in little memory. */
+/** Damaged bytes may be taken or refused, in little memory. Any other exception is a crash. */
 function fuzz(sound: Uint8Array, decode: (bytes: Uint8Array) => void): void {
   using _cache = cacheGeneratedCode();
   const usedBytes = (): number => Deno.memoryUsage().heapUsed + Deno.memoryUsage().external;
@@ -46,13 +47,25 @@ function fuzz(sound: Uint8Array, decode: (bytes: Uint8Array) => void): void {
     const beforeBytes = usedBytes();
     try {
       decode(new Dice(seed).damage(sound));
-    } catch {
+    } catch (thrown) {
+      if (!(thrown instanceof DecodeError)) {
+        throw new Error(`seed ${seed} crashed`, { cause: thrown });
+      }
       refusals++;
     }
     assert.ok(usedBytes() - beforeBytes < GROWTH_BYTES_MAX, `seed ${seed} took too much memory`);
   }
   assert.ok(refusals > ROUNDS / 10, "the damage hardly reached the decoder");
 }
+
+Deno.test("the fuzzer takes a decoder's slip for a crash", () => {
+  const sound = Uint8Array.of(0, 0, 0, 0), table = [{ size: 1 }];
+  const slips = [
+    (bytes: Uint8Array) => table[bytes[0]].size,
+    (bytes: Uint8Array) => BigInt(bytes[0] / 7),
+  ];
+  for (const slip of slips) assert.throws(() => fuzz(sound, slip), /seed \d+ crashed/);
+});
 
 for (const workload of [CTR, ATTRIBUTION, ORDERS]) {
   const { name } = workload.plan.job;
@@ -75,6 +88,13 @@ for (const workload of [CTR, ATTRIBUTION, ORDERS]) {
     readAll(reader);
     const [[part, blob]] = reader.snapshot(BLANK, "run").blobs;
     const segment = openBlob(blob, part, "run", "the test");
-    fuzz(segment, (bytes) => startWorker(workload).dataflow.restore(bytes));
+    fuzz(segment, (bytes) => {
+      const worker = startWorker(workload);
+      worker.dataflow.restore(bytes);
+      // What was taken must not fail later, far from its cause.
+      worker.snapshot(BLANK, "run");
+      worker.status();
+      worker.dataflow.advance(Infinity);
+    });
   });
 }
