@@ -1,4 +1,3 @@
-import { clearStatusLine } from "../connectors/terminal/status_line.ts";
 import { EddyError } from "../model/errors.ts";
 
 /** Messages quote users' data, which must not steer the terminal. */
@@ -20,7 +19,6 @@ export function say(
     ? JSON.stringify({ time: new Date().toISOString(), level, job, message })
     : `${level === "error" ? "error: " : ""}${job === undefined ? "" : `${job}: `}${message}`;
   const escape = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  clearStatusLine();
   console.error("%s", line.replace(CONTROL, escape));
 }
 

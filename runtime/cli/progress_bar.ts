@@ -1,11 +1,11 @@
-import { fstatSync, statSync } from "node:fs";
+import { statSync } from "node:fs";
 import { findFiles } from "../connectors/files/input/find_files.ts";
 import {
   bytesRead,
   createReadMeter,
   type ReadMeter,
 } from "../connectors/files/input/read_meter.ts";
-import { clearStatusLine, showStatusLine } from "../connectors/terminal/status_line.ts";
+import { hasTerminalToItself, StatusLines } from "../connectors/terminal/status_lines.ts";
 import { EddyError } from "../model/errors.ts";
 import type { RunSettings } from "./settings.ts";
 import { formatSize } from "./sizes.ts";
@@ -14,10 +14,10 @@ import { formatSize } from "./sizes.ts";
 const QUIET_MS = 500;
 const DRAW_EVERY_MS = 100;
 const BAR_CELLS = 24;
-const COLUMNS_USUAL = 80;
 
 /** Shows on the terminal how far a run's files are read. */
-export class ProgressBar implements Disposable {
+export class ProgressBar implements AsyncDisposable {
+  readonly #lines = new StatusLines();
   readonly #startedMs = performance.now();
   readonly #timer = setInterval(() => this.#draw(), DRAW_EVERY_MS);
 
@@ -38,9 +38,9 @@ export class ProgressBar implements Disposable {
     }
   }
 
-  [Symbol.dispose](): void {
+  [Symbol.asyncDispose](): Promise<void> {
     clearInterval(this.#timer);
-    clearStatusLine();
+    return this.#lines[Symbol.asyncDispose]();
   }
 
   #draw(): void {
@@ -54,14 +54,8 @@ export class ProgressBar implements Disposable {
     const text = `${isSurveying ? "Checking" : "Running "} ${percent}% [${cells}] of ${
       formatSize(totalBytes)
     }`;
-    showStatusLine(text.slice(0, columns() - 1));
+    this.#lines.show([text]);
   }
-}
-
-/** A program that reads the rows, such as a pager, may draw on the same terminal. */
-function hasTerminalToItself(): boolean {
-  if (!Deno.stderr.isTerminal() || Deno.env.get("TERM") === "dumb") return false;
-  return Deno.stdout.isTerminal() || !fstatSync(1).isFIFO();
 }
 
 function isStream(where: string): boolean {
@@ -71,13 +65,5 @@ function isStream(where: string): boolean {
     return !info.isFile() && !info.isDirectory();
   } catch {
     return false;
-  }
-}
-
-function columns(): number {
-  try {
-    return Deno.consoleSize().columns || COLUMNS_USUAL;
-  } catch {
-    return COLUMNS_USUAL;
   }
 }

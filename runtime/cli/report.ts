@@ -3,7 +3,7 @@ import type { LookupCounts } from "../model/lookup_counts.ts";
 import type { Outcome } from "../run/run.ts";
 
 /** Intl takes longer to load than a small run does. */
-function grouped(count: number): string {
+export function grouped(count: number): string {
   return String(count).replace(/\B(?=(\d{3})+$)/g, ",");
 }
 

@@ -3,6 +3,7 @@ import { type Batch, isBatch } from "../batch/batch.ts";
 import { StoppedInOutage } from "../connectors/retry.ts";
 import { JobWindow } from "../console/job_window.ts";
 import type { Job } from "../model/job.ts";
+import type { Sink } from "../model/sink.ts";
 import { runJob } from "../run/run.ts";
 import { type Names, namesOf, pairsFor, settingsFor } from "./job_settings.ts";
 import { loadJobs } from "./load_jobs.ts";
@@ -38,6 +39,10 @@ async function statusOf(
   }
 }
 
+function openSilentSink(): Promise<Sink> {
+  return Promise.resolve({ publish: () => Promise.resolve(), close: () => Promise.resolve() });
+}
+
 async function batchNamesOf(batch: Batch): Promise<Names> {
   const { batchParamNames } = await import("../batch/run.ts");
   return { job: batch.name, params: batchParamNames(batch), inputs: [] };
@@ -59,7 +64,7 @@ export async function runCommand(target: string, settings: RunSettings): Promise
   const names = [...jobs.map(namesOf), ...batchNames];
   const notifyAs = (name: string) => (message: string): void => say(message, { job: name });
 
-  using bar = Deno.stderr.isTerminal() && jobs.length === 1
+  await using bar = Deno.stderr.isTerminal() && jobs.length === 1
     ? (await import("./progress_bar.ts")).ProgressBar.open(settingsFor(jobs[0], names, settings))
     : undefined;
   const runs = jobs.map((job) => {
@@ -80,29 +85,39 @@ export async function runCommand(target: string, settings: RunSettings): Promise
     ? runs.some((run) => run.isEndless)
     : !Object.hasOwn(settings.params, "date");
   const http = settings.http?.isAsked || isEndless ? settings.http : undefined;
-  using webConsole = http && (await import("../console/server.ts")).openConsole({
-    streams: runs.map(({ window }) => window),
-    batches: batches.map((batch) => ({
-      name: batch.name,
-      async history() {
-        const { readHistory } = await import("../batch/history.ts");
-        return readHistory(
-          stateFolder,
-          batchName(batch) + (besideGeneratedRun ? "-demo" : ""),
-        );
-      },
-    })),
-  }, http);
+  const histories = batches.map((batch) => ({
+    name: batch.name,
+    async history() {
+      const { readHistory } = await import("../batch/history.ts");
+      return readHistory(stateFolder, batchName(batch) + (besideGeneratedRun ? "-demo" : ""));
+    },
+  }));
+  using webConsole = http && (await import("../console/server.ts")).openConsole(
+    { streams: runs.map(({ window }) => window), batches: histories },
+    http,
+  );
   if (webConsole) say(`Console: ${webConsole.url}`);
+  await using liveView = isEndless && Deno.stdout.isTerminal()
+    ? (await import("./live_view.ts")).LiveView.open(
+      { streams: runs, batches: histories, consoleUrl: webConsole?.url },
+      settings,
+    )
+    : undefined;
 
   using guard = new MemoryGuard(settings.memoryLimitBytes, runs.map(({ window }) => window), stop);
   let finishedCount = 0;
   const streams = runs.map(async ({ own, window, isDemo, ...wired }) => {
-    // Another node's console may ask this one.
+    // The tables of several jobs scroll too fast to read. Rows with no other sink are still printed.
+    const hidesTables = liveView && runs.length > 1 && own.sinks.length === 0 &&
+      wired.sinks.length > 1;
     const run = {
       ...wired,
+      sinks: wired.sinks.map((sink, index) =>
+        hidesTables && wired.sinkPlaces[index] === "console" ? openSilentSink : sink
+      ),
       observer: window,
-      keepsDigest: webConsole !== undefined || own.nats !== undefined,
+      // Another node's console may ask this one.
+      keepsDigest: webConsole !== undefined || liveView !== undefined || own.nats !== undefined,
     };
     run.notify(
       `${isDemo ? "Running on generated traffic. " : ""}Rows go to ${run.sinkPlaces.join(" and ")}`,

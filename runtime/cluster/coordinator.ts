@@ -124,6 +124,10 @@ export class Coordinator implements RunView {
     return this.#committer!.digest.view([]);
   }
 
+  newestRow(): Json {
+    return this.#committer!.digest.newestRow;
+  }
+
   async inspect(stage: string, key: Json): Promise<ActorStatus | undefined> {
     parseKey(this.#office.spec.plan, stage, key);
     if (!this.crew) throw new RunError("The workers are starting. Try again.");

@@ -4,7 +4,7 @@ import type { RunObserver, RunView, WorkerStatus } from "../model/status.ts";
 
 /** What the console may ask of a run. */
 export type Question =
-  | { readonly about: "status" | "results" }
+  | { readonly about: "status" | "results" | "newestRow" }
   | { readonly about: "actor"; readonly stage: string; readonly key: Json };
 
 /** The run is starting, or between two coordinators. */
@@ -14,6 +14,7 @@ export async function answer(view: RunView, question: Question): Promise<Json> {
   if (question.about === "actor") {
     return { actor: await view.inspect(question.stage, question.key) ?? null };
   }
+  if (question.about === "newestRow") return view.newestRow();
   return question.about === "status" ? view.status() : view.results();
 }
 

@@ -59,6 +59,8 @@ export function openConsole(exhibit: Exhibit, options: ConsoleOptions): OpenCons
         return response;
       },
     );
+    // A listener that fails takes only the console with it.
+    server.finished.catch(() => {});
     const host = hostname.includes(":") ? `[${hostname}]` : hostname;
     return { url: `http://${host}:${server.addr.port}/`, [Symbol.dispose]: () => closing.abort() };
   } catch (thrown) {

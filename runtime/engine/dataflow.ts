@@ -1,4 +1,4 @@
-import { ByteReader } from "../codec/bytes.ts";
+import { ByteReader, DecodeError } from "../codec/bytes.ts";
 import { IdTable } from "../codec/id_table.ts";
 import { unpackRows } from "../codec/packed_rows.ts";
 import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
@@ -158,15 +158,21 @@ export class Dataflow {
   preview(): Row[] {
     const peeked = this.stages.reduce((sum, it) => sum + (it.plan.onPeek ? it.actors.size : 0), 0);
     if (peeked === 0 || peeked > PEEKED_ACTORS_MAX) return [];
-    const { sourceNames, wallMs } = this.#around;
-    const scratch = this.#scratch ??= new Dataflow(this.plan, new Ledger(sourceNames), this);
-    const { outlets, ledger } = scratch.#around;
+    const { sourceNames, wallMs } = this.#around, { tables } = this.plan;
+    const scratch = this.#scratch ?? new Dataflow(this.plan, new Ledger(sourceNames), this);
+    const { ledger } = scratch.#around, counts = tables.map(({ count }) => ({ ...count }));
+    // It is used again only if it ends empty.
+    this.#scratch = undefined;
     scratch.wallMs = wallMs;
-    this.stages.forEach((stage, index) => stage.peek(outlets[sourceNames.length + index]));
-    scratch.advance(Infinity);
+    try {
+      this.stages.forEach((stage, index) => stage.peek(scratch.stages[index]));
+      scratch.advance(Infinity);
+    } finally {
+      tables.forEach(({ count }, index) => Object.assign(count, counts[index]));
+    }
     scratch.watermarks.restore(null, {});
     for (const stage of scratch.stages) stage.actors.heap.compactIfDue();
-    if (scratch.liveActors > 0) this.#scratch = undefined;
+    if (scratch.liveActors === 0) this.#scratch = scratch;
     this.#resultCodec ??= createRowCodec(this.plan.result.fields);
     return [...unpackRows(ledger.takeOutput().rows, this.#resultCodec)];
   }
@@ -200,7 +206,7 @@ export class Dataflow {
     const reader = new ByteReader(segment);
     while (!reader.done) {
       const snapshots = this.#snapshots.at(reader.count());
-      if (!snapshots) throw new RangeError("a snapshot names a stage that the job lacks");
+      if (!snapshots) throw new DecodeError("a snapshot names a stage that the job lacks");
       snapshots.restoreOne(reader);
     }
     this.tidy();

@@ -3,7 +3,7 @@ import { createMessageCodec } from "../codec/message_codec.ts";
 import { createJsonDecoder } from "../formats/json_record.ts";
 import { toJsonScalar } from "../formats/row_json.ts";
 import { formatTime } from "../formats/time_output.ts";
-import { UsageError } from "../model/errors.ts";
+import { messageOf, UsageError } from "../model/errors.ts";
 import type { Json } from "../model/json.ts";
 import type { Plan, StagePlan } from "../model/plan.ts";
 import type { Row, ScalarKind, StateSchema } from "../model/schema.ts";
@@ -64,6 +64,15 @@ function toJson(dataflow: Dataflow, fields: StateSchema, row: Row): Json {
   );
 }
 
+/** A large state is checked only when it is saved, so it may not fit its schema just now. */
+function stateJson(dataflow: Dataflow, fields: StateSchema, state: Row): Json {
+  try {
+    return toJson(dataflow, fields, state);
+  } catch (thrown) {
+    return `It does not fit its schema: ${messageOf(thrown)}.`;
+  }
+}
+
 /** The state and timers of one actor, if it lives in this dataflow. */
 export function inspectActor(
   dataflow: Dataflow,
@@ -82,7 +91,7 @@ export function inspectActor(
     stage: stageId,
     key: toJson(dataflow, plan.key, key),
     shard: shardOf(ids.hashOf(handle), shardCount),
-    state: toJson(dataflow, plan.state, actors.stateAt(place)),
+    state: stateJson(dataflow, plan.state, actors.stateAt(place)),
     timers: timers.slice(0, ITEMS_SHOWN_MAX).flatMap((time) => timeOrNull(time) ?? []),
   };
 }

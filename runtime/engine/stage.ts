@@ -16,6 +16,7 @@ import { ActorStore } from "./actor_store.ts";
 import { HeldTimes } from "./held_times.ts";
 import { HotKeys } from "./hot_keys.ts";
 import { Inbox, type Outlet } from "./inbox.ts";
+import { stateToPeekAt } from "./peeked_state.ts";
 import {
   compileMessageRound,
   compileTimerRound,
@@ -128,23 +129,23 @@ export class Stage {
     return count;
   }
 
-  /** Has each actor send its result so far, to the given outlet instead of the stage's own. */
-  peek(outlet: Outlet): void {
-    const { actors, plan: { onPeek } } = this, { heap } = actors;
+  /** Has each actor send its result so far. Whatever it does goes to a scratch copy of the stage. */
+  peek(scratch: Stage): void {
+    const { actors, plan: { onPeek } } = this, { heap } = actors, commons = scratch.#commons;
+    commons.finalTimers = 0;
     if (!onPeek) return;
-    const send = (message: Row): void => outlet.pour(outlet.codec.copy(message));
-    const self = new ActorSelf(this.#commons, send, this.watermark);
-    this.#commons.isHandling = true;
+    const self = new ActorSelf(commons, scratch.#send, this.watermark);
+    commons.isHandling = true;
     try {
       for (let place = FIRST_PLACE; place < heap.end; place += heap.lengthAt(place)) {
         if (heap.keyAt(place) === 0) continue;
-        self.enter(heap.keyAt(place), actors.stateAt(place));
+        self.enter(heap.keyAt(place), stateToPeekAt(actors.stateAt(place)));
         refusePromise(onPeek(self));
       }
     } catch (thrown) {
       throw this.#blame(thrown, self, "onPeek");
     } finally {
-      this.#commons.isHandling = false;
+      commons.isHandling = false;
     }
   }
 

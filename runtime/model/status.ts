@@ -57,6 +57,8 @@ export type WorkerStatus = {
   readonly heldBack: boolean;
   /** Whether its JavaScript heap is nearly full. Unset on a node's main thread. */
   readonly nearHeapLimit?: boolean;
+  /** Its sources' records. Only its rise within one generation has a meaning. */
+  readonly recordsRead?: number;
   /** Empty while it restores. */
   readonly partitions: readonly PartitionStatus[];
   readonly stages: readonly StageStatus[];
@@ -145,6 +147,8 @@ export type ResultsView = {
 export interface RunView {
   status(): RunStatus;
   results(): ResultsView;
+  /** The last of the results' rows, or null. It costs far less than they do. */
+  newestRow(): Json;
   /**
    * Finds one live actor. Throws a `UsageError` for an unknown stage or an unfit key, and a
    * `RunError` if the workers do not answer.

@@ -77,7 +77,7 @@ export class Committer implements AsyncDisposable {
   ) {
     this.#generation = generation;
     this.manifest = manifest;
-    this.digest = new Digest(spec.plan);
+    this.digest = new Digest(spec);
     this.#spec = spec;
     this.#store = store;
     this.#lackWarner = new LackWarner(spec);
@@ -115,7 +115,7 @@ export class Committer implements AsyncDisposable {
     this.#mirror = this.#opened.use(await this.#spec.openOffsetMirror?.());
     if (this.#store && this.#spec.keepsDigest) {
       this.digest = new Digest(
-        this.#spec.plan,
+        this.#spec,
         await readDigest<SavedDigest>(this.#store, this.manifest),
       );
     }
@@ -182,7 +182,7 @@ export class Committer implements AsyncDisposable {
     return !!this.#spec.isEndless && this.#sinks.some((sink) => sink.showOpen);
   }
 
-  /** Not while a commit is under way. */
+  /** Not begun while a commit is under way. */
   async showOpenRows(rows: readonly Row[]): Promise<void> {
     for (const sink of this.#sinks) await sink.showOpen?.(rows);
   }

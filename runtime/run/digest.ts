@@ -1,9 +1,11 @@
 import { createRowFormatter } from "../formats/row_json.ts";
+import { messageOf } from "../model/errors.ts";
+import type { Chart } from "../model/job.ts";
 import type { Json } from "../model/json.ts";
-import type { Plan } from "../model/plan.ts";
 import type { Row } from "../model/schema.ts";
 import type { ResultsView } from "../model/status.ts";
 import { ChartBook, type SavedBook } from "./chart_book.ts";
+import type { RunSpec } from "./spec.ts";
 
 const ROWS_MAX = 500;
 const DEAD_LETTERS_MAX = 50;
@@ -31,14 +33,19 @@ export class Digest {
   #rows: readonly Json[];
   #deadLetters: readonly Json[];
 
-  constructor(private readonly plan: Plan, saved?: SavedDigest) {
+  constructor(private readonly spec: Pick<RunSpec, "plan" | "notify">, saved?: SavedDigest) {
+    const { plan } = spec;
     this.#books = new Map((plan.job.charts ?? []).map((chart) => {
       const key = JSON.stringify(chart);
-      return [key, new ChartBook(chart, saved?.charts[key])];
+      return [key, new ChartBook(this.#guarded(chart), saved?.charts[key])];
     }));
     this.#format = createRowFormatter(plan.result.fields);
     this.#rows = saved?.rows ?? [];
     this.#deadLetters = saved?.deadLetters ?? [];
+  }
+
+  get newestRow(): Json {
+    return this.#rows.at(-1) ?? null;
   }
 
   addRows(rows: readonly Row[]): void {
@@ -58,12 +65,36 @@ export class Digest {
 
   view(openRows: readonly Row[]): ResultsView {
     return {
-      columns: Object.entries(this.plan.result.fields).map(([name, { kind }]) => ({ name, kind })),
+      columns: Object.entries(this.spec.plan.result.fields).map(([name, { kind }]) => ({
+        name,
+        kind,
+      })),
       charts: [...this.#books.values()].map((book) => book.view(openRows)),
       rows: this.#rows,
       openRows: this.#asJson(openRows),
       deadLetters: this.#deadLetters,
     };
+  }
+
+  /** The job's own test runs while rows are published, where a failure would stop every restart. */
+  #guarded(chart: Chart): Chart {
+    if (!chart.where) return chart;
+    let hasWarned = false;
+    const where = (row: Row): boolean => {
+      try {
+        return chart.where!({ ...row });
+      } catch (thrown) {
+        if (!hasWarned) {
+          this.spec.notify(
+            `The chart ${chart.title} leaves out the rows that its where fails on, and the run ` +
+              `goes on. ${messageOf(thrown)}`,
+          );
+        }
+        hasWarned = true;
+        return false;
+      }
+    };
+    return { ...chart, where };
   }
 
   #asJson(rows: readonly Row[]): Json[] {

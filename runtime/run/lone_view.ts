@@ -2,6 +2,7 @@ import { inspectActor } from "../engine/inspect.ts";
 import type { Json } from "../model/json.ts";
 import type { ActorStatus, ResultsView, RunStatus, RunView } from "../model/status.ts";
 import type { Committer } from "./committer.ts";
+import { Preview } from "./preview.ts";
 import type { RunSpec } from "./spec.ts";
 import { statusOf } from "./status.ts";
 import type { Worker } from "./worker.ts";
@@ -10,6 +11,7 @@ const NODE = { id: "local", label: "this process", workers: 1, leaving: false };
 
 /** A look at a run on one thread. It is asked between two slices of work, when all is at rest. */
 export class LoneView implements RunView {
+  readonly preview: Preview;
   #workedMs = 0;
   #sinceMs: number;
   #busy = 0;
@@ -19,6 +21,7 @@ export class LoneView implements RunView {
     private readonly worker: Worker,
     private readonly committer: Committer,
   ) {
+    this.preview = new Preview(worker.dataflow, spec);
     this.#sinceMs = spec.clock.elapsed();
   }
 
@@ -49,7 +52,11 @@ export class LoneView implements RunView {
   }
 
   results(): ResultsView {
-    return this.committer.digest.view(this.worker.dataflow.preview());
+    return this.committer.digest.view(this.preview.rows());
+  }
+
+  newestRow(): Json {
+    return this.committer.digest.newestRow;
   }
 
   inspect(stage: string, key: Json): Promise<ActorStatus | undefined> {

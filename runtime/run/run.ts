@@ -76,7 +76,7 @@ async function work(
 ): Promise<void> {
   const pacer = new Pacer(clock, checkpointEveryMs), { ledger } = worker;
   let committing: Promise<void> | undefined, failed = false;
-  let previewDueMs = clock.elapsed() + PREVIEW_EVERY_MS;
+  let isShowing = false, previewDueMs = clock.elapsed() + PREVIEW_EVERY_MS;
   try {
     while (!signal.aborted && !failed) {
       const sliceEndMs = clock.elapsed() + SLICE_MS, rowsBefore = ledger.rowCount;
@@ -85,10 +85,12 @@ async function work(
       view.noteWork(sliceEndMs - SLICE_MS, clock.elapsed());
       if (worker.finished) break;
 
-      if (!busy && !committing && clock.elapsed() >= previewDueMs && committer.showsOpenRows) {
+      const mayShow = !busy && !committing && !isShowing;
+      if (mayShow && clock.elapsed() >= previewDueMs && committer.showsOpenRows) {
         previewDueMs = clock.elapsed() + PREVIEW_EVERY_MS;
-        await committer.showOpenRows(worker.dataflow.preview());
-        continue;
+        isShowing = true;
+        // The run does not wait for a terminal. If it has failed, the next final rows say so.
+        committer.showOpenRows(view.preview.rows()).catch(() => {}).then(() => isShowing = false);
       }
       let waitMs = committing || !worker.hasChanged ? Infinity : pacer.waitMs({
         hasOutput: ledger.hasOutput,

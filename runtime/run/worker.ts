@@ -98,10 +98,11 @@ export class Worker {
     return fed || dataflow.hasDueTimers;
   }
 
-  status(): Pick<WorkerStatus, "partitions" | "stages"> {
+  status(): Pick<WorkerStatus, "recordsRead" | "partitions" | "stages"> {
     const { plan, stages, delivered } = this.dataflow,
       lanes = this.intake.lanes.slice(0, PARTITIONS_SHOWN_MAX);
     return {
+      recordsRead: this.ledger.bySource.reduce((sum, { read }) => sum + read, 0),
       partitions: lanes.map((lane) =>
         partitionStatus(plan.sources[lane.source].name, lane, this.intake.outages[lane.source])
       ),

@@ -1,7 +1,5 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
 import assert from "node:assert/strict";
-import { existsSync } from "node:fs";
-import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { findFiles } from "../../runtime/connectors/files/input/find_files.ts";
 import {
@@ -11,10 +9,9 @@ import {
 } from "../../runtime/connectors/files/input/read_meter.ts";
 import { waitFor } from "../services/mod.ts";
 import { open, scratch } from "../sources/support.ts";
-import { ROOT, Workspace } from "../support/eddy.ts";
+import { Workspace } from "../support/eddy.ts";
+import { EDDY, LACKS_TERMINAL, startOnTerminal } from "../support/terminal.ts";
 
-/** From util-linux. It gives a command a terminal. */
-const SCRIPT = "/usr/bin/script";
 const ERASE = "\r\x1b[K";
 
 Deno.test("a ReadMeter follows both passes over plain and packed files", async () => {
@@ -56,28 +53,21 @@ const SLOW_JOB = `
 const TICKS = Array.from({ length: 40_000 }, (_, index) => ({ at: 1748779200000 + index }));
 
 Deno.test("a long file run shows a bar on a terminal, which leaves no trace among the rows", {
-  ignore: Deno.build.os !== "linux" || !existsSync(SCRIPT),
+  ignore: LACKS_TERMINAL,
 }, async () => {
   await using space = new Workspace();
   space.write("slow.ts", SLOW_JOB);
-  const eddy = `"${Deno.execPath()}" run -A --config "${join(ROOT, "deno.json")}" "${
-    join(ROOT, "runtime/cli/main.ts")
-  }" run slow.ts ${space.sources({ ticks: TICKS }).join(" ")} --sink jsonl:`;
+  const eddy = `${EDDY} run slow.ts ${space.sources({ ticks: TICKS }).join(" ")} --sink jsonl:`;
   async function screenOf(command, isLongEnough) {
-    await using child = new Deno.Command(SCRIPT, {
-      args: ["-qec", command, "/dev/null"],
-      ...{ cwd: space.path, env: { TERM: "xterm" }, stdin: "null", stdout: "piped" },
-    }).spawn();
-    let screen = "";
-    const collected = (async () => {
-      for await (const text of child.stdout.pipeThrough(new TextDecoderStream())) screen += text;
-    })();
-    await waitFor("a long run", () => /Finished|error/.test(screen) || isLongEnough(screen));
+    await using terminal = startOnTerminal(space, command);
+    await waitFor(
+      "a long run",
+      () => /Finished|error/.test(terminal.output) || isLongEnough(terminal.output),
+    );
     space.write("hurry", "");
-    await collected;
-    assert.ok((await child.status).success, screen.slice(-500));
+    assert.ok((await terminal.ended).success, terminal.output.slice(-500));
     Deno.removeSync(space.at("hurry"));
-    return screen;
+    return terminal.output;
   }
 
   const screen = await screenOf(`${eddy}-`, (screen) => /Running +\d+% \[#.*\{"at"/s.test(screen));

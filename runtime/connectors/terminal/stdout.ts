@@ -1,7 +1,7 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { messageOf, RunError } from "../../model/errors.ts";
 import type { Outbox, Sink, SinkOptions } from "../../model/sink.ts";
-import { holdStatusLine } from "./status_line.ts";
+import { holdStatusLines } from "./status_lines.ts";
 
 /** The program that read standard output has gone, as `head` does. */
 export class StdoutClosedError extends RunError {}
@@ -13,7 +13,7 @@ let lastWrite: Promise<unknown> = Promise.resolve();
 /** Writes all the chunks. Calls take turns, so jobs that share the output never mix their lines. */
 export function writeToStdout(chunks: AsyncIterable<Uint8Array>): Promise<void> {
   const write = lastWrite.then(async () => {
-    using _hold = Deno.stdout.isTerminal() ? holdStatusLine() : undefined;
+    using _hold = Deno.stdout.isTerminal() ? await holdStatusLines() : undefined;
     for await (const chunk of chunks) {
       for (let done = 0; done < chunk.length;) done += await writeSome(chunk.subarray(done));
     }
