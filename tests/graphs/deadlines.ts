@@ -40,11 +40,9 @@ const RULES = {
     if (!shift) return { lagMs, offsets: kept };
     // A time that is computed may stem from any column.
     const lowest = Math.min(0, ...Object.values(offsets).map(([low]) => low));
-    const moved = { [shift.column]: kept[shift.column] };
-    return {
-      lagMs: lagMs - lowest,
-      offsets: { ...kept, ...shifted(moved, Math.min(shift.byMs, 0), Math.max(shift.byMs, 0)) },
-    };
+    const { column, byMs } = shift, [low, high] = kept[column];
+    kept[column] = [Math.min(low, 0) + Math.min(byMs, 0), high + Math.max(byMs, 0)];
+    return { lagMs: lagMs - lowest, offsets: kept };
   },
   deduplicate(timings, { input, time, perWindowMs = 1 }) {
     const { lagMs, offsets } = measuredFrom(timings[input], time);
