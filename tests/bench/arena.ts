@@ -21,7 +21,9 @@ export class Arena implements AsyncDisposable {
   constructor(private readonly scale: number) {}
 
   /** The broker is started, and a workload is loaded, for the first race that needs it. */
-  async prepareTrack({ workload, params = {}, from }: RacePlan): Promise<Track> {
+  async prepareTrack(
+    { workload, params = {}, from }: Pick<RacePlan, "workload" | "params" | "from">,
+  ): Promise<Track> {
     const files = await workloadFiles(workload, this.scale);
     const track = { workload, params, files, checkpointEveryMs: CHECKPOINT_EVERY_MS };
     if (from === "files") return { ...track, brokers: "", topics: {} };

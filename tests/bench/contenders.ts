@@ -22,13 +22,14 @@ function sourcesOf({ files, brokers, topics }: Race): string[] {
   );
 }
 
-export function eddy(workers: number): Contender {
+/** @param main The program of another checkout. */
+export function eddy(workers: number, main = EDDY_MAIN): Contender {
   return {
     name: `Eddy, ${counted(workers, "worker")}`,
     prepare(race) {
       const { workload, params, files, output, scratch } = race, format = SINK_FORMATS[workload];
       const tables = Object.keys(WORKLOADS[workload].tables);
-      const launch = denoLaunch(EDDY_MAIN, [
+      const launch = denoLaunch(main, [
         ...["run", workload, "--until-end", "--workers", String(workers)],
         ...sourcesOf(race).flatMap((source) => ["--source", source]),
         ...tables.flatMap((name) => ["--table", `${name}=${join(files.folder, `${name}.csv`)}`]),

@@ -34,13 +34,13 @@ function formatNumber(value: number): string {
   return value.toFixed(value >= 100 ? 0 : value >= 10 ? 1 : 2);
 }
 
-function medianAndRange(values: readonly number[], unit = ""): string {
+export function medianAndRange(values: readonly number[], unit = ""): string {
   if (values.length === 0) return "";
   const range = `${formatNumber(Math.min(...values))} to ${formatNumber(Math.max(...values))}`;
   return formatNumber(median(values)) + unit + (values.length > 1 ? ` (${range})` : "");
 }
 
-function markdownTable(rows: readonly string[][]): string {
+export function markdownTable(rows: readonly string[][]): string {
   const widths = rows[0].map((_, at) => Math.max(...rows.map((cells) => cells[at].length)));
   return rows.toSpliced(1, 0, widths.map((width) => "-".repeat(width)))
     .map((cells) => `| ${cells.map((cell, at) => cell.padEnd(widths[at])).join(" | ")} |`)

@@ -1,11 +1,12 @@
 // Eddy beside Flink, Spark and DuckDB. `docs/performance.md` has the method and the figures.
 import { cpSync } from "node:fs";
 import { cpus, totalmem } from "node:os";
-import { Argument, Command, InvalidArgumentError } from "commander";
+import { Argument, Command } from "commander";
 import { messageOf } from "../../runtime/model/errors.ts";
 import { planJob } from "../../runtime/model/plan.ts";
 import { Workspace } from "../support/eddy.ts";
 import { Arena } from "./arena.ts";
+import { parseCount, parsePositive } from "./arguments.ts";
 import type { Contender } from "./contender.ts";
 import { eddy, READING_LIMITS } from "./contenders.ts";
 import { figuresTable, type Lap, ratiosTable } from "./figures.ts";
@@ -24,7 +25,8 @@ interface Options {
 
 async function runRace(name: string, arena: Arena, options: Options): Promise<void> {
   const plan = RACES[name], { rounds, workers, eddyOnly } = options;
-  const own = workers.map(eddy), peers = eddyOnly ? [] : await Promise.all(workers.map(plan.peer));
+  const own = workers.map((count) => eddy(count)),
+    peers = eddyOnly ? [] : await Promise.all(workers.map(plan.peer));
   const limits = plan.hasLimits && !eddyOnly ? READING_LIMITS : [];
   // A peer that is the same for any number of workers runs once a round.
   const contenders = new Map([...own, ...peers, ...limits].map((each) => [each.name, each]));
@@ -59,16 +61,6 @@ async function runRace(name: string, arena: Arena, options: Options): Promise<vo
   if (peers.length === 0 || !plan.checkLayout) return;
   await plan.checkLayout(keptOf(own[0]), keptOf(peers[0]));
   console.log("Readers find the same layout in both folders.\n");
-}
-
-function parsePositive(text: string): number {
-  if (Number(text) > 0 && Number.isFinite(Number(text))) return Number(text);
-  throw new InvalidArgumentError("Give a number above 0.");
-}
-
-function parseCount(text: string): number {
-  if (/^[1-9]\d*$/.test(text)) return Number(text);
-  throw new InvalidArgumentError("Give a whole number above 0.");
 }
 
 const ALL = [...Object.keys(RACES), "layout"];
