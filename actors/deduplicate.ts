@@ -2,7 +2,7 @@ import { actor, field, type Schema, type Self, type Stream } from "eddy";
 import * as is from "../runtime/model/options.ts";
 import { heldInList } from "./holds.ts";
 import { type Column, firstIndex, type Row, rowOrder } from "./rows.ts";
-import { WaitingRoom } from "./waiting_room.ts";
+import { EventBuffer } from "./event_buffer.ts";
 import { windowStart } from "./window_shapes.ts";
 
 /** Options of {@linkcode deduplicate}. */
@@ -54,7 +54,7 @@ export function deduplicate<Fields extends Schema>(
     ? (at: number): number => at + horizonMs! + 1
     : (at: number): number => windowStart(at, perWindowMs) + perWindowMs;
   const dueAt = perWindowMs === undefined ? (at: number): number => at + 1 : freeFrom;
-  const room = new WaitingRoom((event) => dueAt(timeOf(event)), rowOrder(fields, [time]));
+  const buffer = new EventBuffer((event) => dueAt(timeOf(event)), rowOrder(fields, [time]));
 
   function judge(self: DedupSelf, event: Row, mayBeForgotten = false): void {
     const at = timeOf(event), { counted } = self.state;
@@ -75,7 +75,7 @@ export function deduplicate<Fields extends Schema>(
   /** Forgets what no event can repeat any more, and sets the timer for the next such step. */
   function forget(self: DedupSelf): void {
     const { state } = self, expiryOf = (at: number): number => freeFrom(at) + graceMs;
-    const until = room.releasedUntil(self);
+    const until = buffer.releasedUntil(self);
     const expired = firstIndex(state.counted, ({ time }) => expiryOf(time) > until);
     if (expired === state.counted.length) state.counted = [];
     else if (expired > 0) state.counted.splice(0, expired);
@@ -98,13 +98,13 @@ export function deduplicate<Fields extends Schema>(
     },
     on: {
       event(self, event) {
-        if (room.hold(self, event)) return;
+        if (buffer.hold(self, event)) return;
         judge(self, event, dueAt(timeOf(event)) + graceMs <= self.watermark);
         forget(self);
       },
     },
     onTimer(self, time) {
-      for (const event of room.release(self, time)) judge(self, event);
+      for (const event of buffer.release(self, time)) judge(self, event);
       forget(self);
     },
     // Held for a whole window, events would else leave its open row empty.

@@ -12,7 +12,7 @@ import {
   rowOrder,
 } from "./rows.ts";
 import { rowJoiner } from "./specialise.ts";
-import { WaitingRoom } from "./waiting_room.ts";
+import { EventBuffer } from "./event_buffer.ts";
 import { windowStart } from "./window_shapes.ts";
 
 type JoinKind = "left" | "inner";
@@ -74,7 +74,7 @@ export function intervalJoin<
   const joined = rowJoiner(Object.keys(left.fields), take);
   const timeOf = (row: Row): number => row[rightTime] as number;
   const dueAt = (event: Row): number => (event[leftTime] as number) + heldMs + 1;
-  const room = new WaitingRoom(dueAt, rowOrder(left.fields, [leftTime]));
+  const buffer = new EventBuffer(dueAt, rowOrder(left.fields, [leftTime]));
   /** When the last left event that a right one could match is due. */
   const neededUntil = (time: number): number => time - fromMs + heldMs + 1;
   /** Right events are dropped in a few steps, since each step goes through them all. */
@@ -136,7 +136,7 @@ export function intervalJoin<
     },
     on: {
       left(self, event) {
-        if (room.hold(self, event)) return;
+        if (buffer.hold(self, event)) return;
         if (dueAt(event) + graceMs > self.watermark) join(self, event);
         else self.late("the events that it could match were gone");
       },
@@ -153,8 +153,8 @@ export function intervalJoin<
       },
     },
     onTimer(self, time) {
-      for (const event of room.release(self, time)) join(self, event);
-      const rights = sortedRights(self), until = room.releasedUntil(self);
+      for (const event of buffer.release(self, time)) join(self, event);
+      const rights = sortedRights(self), until = buffer.releasedUntil(self);
       if (rights.length > 0 && expiryOf(rights[0]) <= until) {
         rights.splice(0, firstIndex(rights, (row) => expiryOf(row) > until));
       }

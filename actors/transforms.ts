@@ -57,7 +57,7 @@ export function map<Fields extends Schema, Output extends Schema>(
   });
 }
 
-/** Keeps some messages. The others are in the accounts as skipped, under the stage's id. */
+/** Keeps some messages. The others are in the record counts as skipped, under the stage's id. */
 export function filter<Fields extends Schema>(
   input: Stream<Fields>,
   options: {

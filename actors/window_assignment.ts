@@ -1,7 +1,7 @@
 import { actor, field, type Infer, type Schema, type Self, type Stream, transform } from "eddy";
 import { heldInList, passedOn } from "./holds.ts";
 import { merge, type Row, rowOrder } from "./rows.ts";
-import { WaitingRoom } from "./waiting_room.ts";
+import { EventBuffer } from "./event_buffer.ts";
 import type { WindowGrid } from "./window_grid.ts";
 
 /** The bounds of a window. */
@@ -92,7 +92,7 @@ export function assignSessions(
   { gapMs }: { readonly gapMs: number },
 ): Stream {
   const timeOf = (event: Row): number => event[time] as number;
-  const room = new WaitingRoom(
+  const buffer = new EventBuffer(
     (event) => timeOf(event) + waitMs + 1,
     rowOrder({ [time]: field.time() }, []),
   );
@@ -130,7 +130,7 @@ export function assignSessions(
     },
     on: {
       event(self, event) {
-        if (room.hold(self, event)) return;
+        if (buffer.hold(self, event)) return;
         // Behind the delay, an event counts if it touches no closed session and its own is open.
         const { state } = self, at = timeOf(event), closedUntil = self.watermark - waitMs;
         const floor = state.floor ?? Math.floor(closedUntil) - gapMs;
@@ -147,8 +147,8 @@ export function assignSessions(
       },
     },
     onTimer(self, time) {
-      for (const event of room.release(self, time)) add(self, event);
-      const { state } = self, closedUntil = room.releasedUntil(self) - waitMs;
+      for (const event of buffer.release(self, time)) add(self, event);
+      const { state } = self, closedUntil = buffer.releasedUntil(self) - waitMs;
       if (state.label !== null && state.end > closedUntil) return self.wakeAt(state.end + waitMs);
       if (state.label !== null) close(self);
       if (state.waiting.length > 0) return;

@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { crc32 } from "node:zlib";
 import { makeFolder, systemCodeOf, unlessMissing } from "../connectors/files/output/disk.ts";
 import { replaceFile } from "../connectors/files/output/replace_file.ts";
-import { messageOf, RunError } from "../model/errors.ts";
+import { messageOf, RunError } from "../util/errors.ts";
 
 const HISTORY_VERSION = 1;
 /** The runs that a history keeps. */
@@ -65,7 +65,7 @@ async function explaining<Value>(folder: string, work: () => Promise<Value>): Pr
     if (systemCodeOf(error) === undefined) throw error;
     throw new RunError(
       `Cannot use the history in ${folder}: ${messageOf(error)}. ` +
-        "Mend that, or choose another folder with --state.",
+        "Fix that, or choose another folder with --state.",
       { cause: error },
     );
   }

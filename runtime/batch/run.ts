@@ -1,8 +1,8 @@
-import { formatTime } from "../formats/time_output.ts";
-import { messageOf, UsageError } from "../model/errors.ts";
+import { formatTime } from "../formats/values/time_output.ts";
+import { messageOf, UsageError } from "../util/errors.ts";
 import { resolveParams } from "../model/param.ts";
-import type { Clock } from "../run/spec.ts";
-import { systemClock } from "../run/system_clock.ts";
+import type { Clock } from "../execution/spec.ts";
+import { systemClock } from "../util/system_clock.ts";
 import type { Batch } from "./batch.ts";
 import { prepareHistory } from "./history.ts";
 import { type BatchSetup, runDay } from "./run_day.ts";

@@ -1,6 +1,6 @@
-import { messageOf, RunError } from "../model/errors.ts";
+import { messageOf, RunError } from "../util/errors.ts";
 import type { Params, ParamValues } from "../model/param.ts";
-import type { Clock } from "../run/spec.ts";
+import type { Clock } from "../execution/spec.ts";
 import type { Batch, Step } from "./batch.ts";
 import { HistoryEntry, type Progress, type RunRecord, type StepRecord } from "./history.ts";
 import { formatDay } from "./schedule.ts";

@@ -1,15 +1,15 @@
 import { systemCodeOf, unlessMissing } from "../connectors/files/output/disk.ts";
 import { replaceFile } from "../connectors/files/output/replace_file.ts";
-import { messageOf, RunError } from "../model/errors.ts";
+import { messageOf, RunError } from "../util/errors.ts";
 import * as is from "../model/options.ts";
 import type { Infer, Schema } from "../model/schema.ts";
-import type { Clock } from "../run/spec.ts";
+import type { Clock } from "../execution/spec.ts";
 import type { Span, Step } from "./batch.ts";
 import { sleepUntil } from "./schedule.ts";
 
 // A scheduled job spends most of its life waiting, so the Parquet libraries load on first use.
 const loadParts = () => import("../connectors/files/parquet_parts.ts");
-const loadWriter = () => import("../formats/parquet_writer.ts");
+const loadWriter = () => import("../formats/parquet/writer.ts");
 
 /** What a step's work is given. `record` takes what it reports. */
 export function createStep(

@@ -1,4 +1,4 @@
-import { UsageError } from "../model/errors.ts";
+import { UsageError } from "../util/errors.ts";
 import { type Flag, type FlagValues, variable } from "./flags.ts";
 
 const WORKERS_MAX = 256;

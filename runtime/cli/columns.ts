@@ -1,6 +1,6 @@
-import { UsageError } from "../model/errors.ts";
+import { UsageError } from "../util/errors.ts";
 import type { SourcePlan } from "../model/plan.ts";
-import { suggest } from "../model/suggest.ts";
+import { suggest } from "../util/suggest.ts";
 import type { RunSettings } from "./settings.ts";
 
 /** What `--field` says of one source or table: the column to read for a field. */

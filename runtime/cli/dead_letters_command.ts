@@ -5,13 +5,13 @@ import { createInterface } from "node:readline";
 import { StdoutClosedError, writeToStdout } from "../connectors/terminal/stdout.ts";
 import { Table } from "../connectors/terminal/table.ts";
 import type { Receipt } from "../engine/dead_letter.ts";
-import { RunError, UsageError } from "../model/errors.ts";
+import { RunError, UsageError } from "../util/errors.ts";
 import { say } from "./messages.ts";
 
 type Letter = Receipt & { readonly reason: string; readonly error: string };
 
 export interface DeadLetterQuery {
-  /** `raw` gives each record as it came, ready to be mended and read again. */
+  /** `raw` gives each record as it came, ready to be fixed and read again. */
   readonly format: "table" | "jsonl" | "raw";
   readonly source: string | undefined;
   readonly reason: string | undefined;

@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
-import { parseDuration } from "../model/duration.ts";
-import { messageOf, UsageError } from "../model/errors.ts";
+import { parseDuration } from "../util/duration.ts";
+import { messageOf, UsageError } from "../util/errors.ts";
 
 /** A flag of a command. Its variable is `EDDY_` and its name in capitals. */
 export interface Flag {

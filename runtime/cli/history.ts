@@ -1,8 +1,8 @@
 import { type Progress, readHistory, type RunRecord } from "../batch/history.ts";
 import { StdoutClosedError, writeToStdout } from "../connectors/terminal/stdout.ts";
 import { Table } from "../connectors/terminal/table.ts";
-import { encodeLines } from "../formats/lines.ts";
-import { formatTime } from "../formats/time_output.ts";
+import { encodeLines } from "../formats/text/lines.ts";
+import { formatTime } from "../formats/values/time_output.ts";
 import { say } from "./messages.ts";
 
 const COLUMNS = ["started", "date", "trigger", "step", "status", "duration_ms", "rows", "message"];

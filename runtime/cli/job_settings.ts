@@ -1,6 +1,6 @@
-import { UsageError } from "../model/errors.ts";
+import { UsageError } from "../util/errors.ts";
 import type { Job } from "../model/job.ts";
-import { suggest } from "../model/suggest.ts";
+import { suggest } from "../util/suggest.ts";
 import { splitBrokers } from "./kafka_address.ts";
 import type { RunSettings } from "./settings.ts";
 

@@ -3,7 +3,7 @@ import {
   type KafkaSecurity,
   SASL_MECHANISMS,
 } from "../connectors/kafka/security.ts";
-import { UsageError } from "../model/errors.ts";
+import { UsageError } from "../util/errors.ts";
 import { type Flag, type FlagValues, variable } from "./flags.ts";
 
 /** A topic, the brokers to find it through, and how to get in. */

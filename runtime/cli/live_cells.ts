@@ -1,9 +1,9 @@
 import type { JobWindow } from "../console/job_window.ts";
 import type { BatchWindow } from "../console/routes.ts";
-import type { JsonObject } from "../model/json.ts";
+import type { JsonObject } from "../util/json.ts";
 import type { Plan } from "../model/plan.ts";
 import type { RunStatus } from "../model/status.ts";
-import { roughly } from "../run/rough_duration.ts";
+import { roughly } from "../util/rough_duration.ts";
 import { grouped } from "./report.ts";
 
 /** The rate is that between the oldest of these and the newest. */

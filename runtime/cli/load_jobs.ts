@@ -1,9 +1,9 @@
 import { basename, join, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { type Batch, isBatch } from "../batch/batch.ts";
-import { messageOf, UsageError } from "../model/errors.ts";
+import { messageOf, UsageError } from "../util/errors.ts";
 import type { Job } from "../model/job.ts";
-import { suggest } from "../model/suggest.ts";
+import { suggest } from "../util/suggest.ts";
 
 const SHIPPED_FOLDER = fileURLToPath(new URL("../../jobs", import.meta.url));
 const SCRIPT = /^[^._].*(?<![._]test|\.d)\.m?[jt]s$/;

@@ -1,8 +1,8 @@
 import { totalmem } from "node:os";
 import process from "node:process";
-import { RunError } from "../model/errors.ts";
+import { RunError } from "../util/errors.ts";
 import type { WorkerStatus } from "../model/status.ts";
-import { isNearHeapLimit, isNearMemoryLimit } from "../run/memory_use.ts";
+import { isNearHeapLimit, isNearMemoryLimit } from "../execution/memory_use.ts";
 import { formatSize } from "./sizes.ts";
 
 const CHECK_EVERY_MS = 50;

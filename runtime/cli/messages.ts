@@ -1,4 +1,4 @@
-import { EddyError } from "../model/errors.ts";
+import { EddyError } from "../util/errors.ts";
 
 /** Messages quote users' data, which must not steer the terminal. */
 // deno-lint-ignore no-control-regex

@@ -1,5 +1,5 @@
-import { Outage, rideOutOutages, Unreachable } from "../connectors/retry.ts";
-import type { RunSpec } from "../run/spec.ts";
+import { Outage, rideOutOutages, Unreachable } from "../util/retry.ts";
+import type { RunSpec } from "../execution/spec.ts";
 
 type Openers = Pick<RunSpec, "openSources" | "sinks" | "openDeadLetters">;
 

@@ -90,7 +90,7 @@ const SUBCOMMANDS: readonly Subcommand[] = [
       { usage: "--from <SOURCE>", about: "only those of this source" },
       { usage: "--reason <REASON>", about: "only bad, late or future ones" },
     ],
-    examples: ["dead-letters", "dead-letters --from clicks --format raw > mend.jsonl"],
+    examples: ["dead-letters", "dead-letters --from clicks --format raw > fix.jsonl"],
     act: async ([path], flags) =>
       (await import("./dead_letters_command.ts")).printDeadLetters(path, {
         format: flags.choice("format", ["table", "jsonl", "raw"]) ?? "table",

@@ -6,7 +6,7 @@ import {
   type ReadMeter,
 } from "../connectors/files/input/read_meter.ts";
 import { hasTerminalToItself, StatusLines } from "../connectors/terminal/status_lines.ts";
-import { EddyError } from "../model/errors.ts";
+import { EddyError } from "../util/errors.ts";
 import type { RunSettings } from "./settings.ts";
 import { formatSize } from "./sizes.ts";
 

@@ -1,6 +1,6 @@
-import { type RecordCounts, recordCounts, total } from "../engine/accounts.ts";
+import { type RecordCounts, recordCounts, total } from "../engine/record_counts.ts";
 import type { LookupCounts } from "../model/lookup_counts.ts";
-import type { Outcome } from "../run/run.ts";
+import type { Outcome } from "../execution/run.ts";
 
 /** Intl takes longer to load than a small run does. */
 export function grouped(count: number): string {
@@ -18,7 +18,7 @@ function withParts(
 }
 
 /** A line for a source, and one for each stage that is counted apart. */
-export function accountLines(source: string, counts: RecordCounts): string[] {
+export function countLines(source: string, counts: RecordCounts): string[] {
   const { read, counted, remarks, skipped, setAside, stages = {} } = counts;
   const fates = [
     withParts("counted", remarks, counted),
@@ -57,7 +57,7 @@ export function reportLines(
   const hasLetters = Object.values(accounts).some(({ setAside }) => total(setAside) > 0);
   return [
     HEADLINES[end],
-    ...Object.entries(accounts).flatMap(([source, it]) => accountLines(source, recordCounts(it))),
+    ...Object.entries(accounts).flatMap(([source, it]) => countLines(source, recordCounts(it))),
     ...missLines(lookups),
     ...hasLetters ? [`  Dead letters are in ${deadLetterPlace}`] : [],
   ];

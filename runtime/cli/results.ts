@@ -1,8 +1,8 @@
 import { readResults, type Results } from "../connectors/files/read_results.ts";
 import { StdoutClosedError, writeToStdout } from "../connectors/terminal/stdout.ts";
 import { Table } from "../connectors/terminal/table.ts";
-import { encodeLines } from "../formats/lines.ts";
-import { formatSpreadsheetLine } from "../formats/spreadsheet_csv.ts";
+import { encodeLines } from "../formats/text/lines.ts";
+import { formatSpreadsheetLine } from "../formats/csv/spreadsheet_csv.ts";
 
 function tableLines({ columns, rows }: Results): string[] {
   const count = `(${rows.length} ${rows.length === 1 ? "row" : "rows"})`;

@@ -1,10 +1,10 @@
 import { basename, dirname } from "node:path";
 import { type Batch, isBatch } from "../batch/batch.ts";
-import { StoppedInOutage } from "../connectors/retry.ts";
+import { StoppedInOutage } from "../util/retry.ts";
 import { JobWindow } from "../console/job_window.ts";
 import type { Job } from "../model/job.ts";
 import type { Sink } from "../model/sink.ts";
-import { runJob } from "../run/run.ts";
+import { runJob } from "../execution/run.ts";
 import { type Names, namesOf, pairsFor, settingsFor } from "./job_settings.ts";
 import { loadJobs } from "./load_jobs.ts";
 import { MemoryGuard } from "./memory_guard.ts";
@@ -117,7 +117,8 @@ export async function runCommand(target: string, settings: RunSettings): Promise
       ),
       observer: window,
       // Another node's console may ask this one.
-      keepsDigest: webConsole !== undefined || liveView !== undefined || own.nats !== undefined,
+      keepsResultSummary: webConsole !== undefined || liveView !== undefined ||
+        own.nats !== undefined,
     };
     run.notify(
       `${isDemo ? "Running on generated traffic. " : ""}Rows go to ${run.sinkPlaces.join(" and ")}`,

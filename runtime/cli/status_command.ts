@@ -1,14 +1,14 @@
 import { writeToStdout } from "../connectors/terminal/stdout.ts";
 import { harmless, Table } from "../connectors/terminal/table.ts";
-import type { RecordCounts } from "../engine/accounts.ts";
-import { encodeLines } from "../formats/lines.ts";
-import { RunError, UsageError } from "../model/errors.ts";
-import type { JsonObject } from "../model/json.ts";
+import type { RecordCounts } from "../engine/record_counts.ts";
+import { encodeLines } from "../formats/text/lines.ts";
+import { RunError, UsageError } from "../util/errors.ts";
+import type { JsonObject } from "../util/json.ts";
 import type { ActorStatus, RunStatus } from "../model/status.ts";
-import { suggest } from "../model/suggest.ts";
+import { suggest } from "../util/suggest.ts";
 import type { FlagValues } from "./flags.ts";
 import { readHttpSettings } from "./http_settings.ts";
-import { accountLines, missLines } from "./report.ts";
+import { countLines, missLines } from "./report.ts";
 
 const ANSWER_MS_MAX = 10_000;
 
@@ -63,7 +63,7 @@ function statusLines(
   return [
     harmless(`${job}: ${why}`),
     ...Object.entries(accounts as Record<string, RecordCounts>)
-      .flatMap(([source, counts]) => accountLines(source, counts)).map(harmless),
+      .flatMap(([source, counts]) => countLines(source, counts)).map(harmless),
     ...missLines(lookups),
     last
       ? `  Checkpoint ${last.checkpoint} was taken at ${last.at}, in ${last.tookMs} ms.`

@@ -1,13 +1,13 @@
 import { availableParallelism, hostname } from "node:os";
 import { Autoscaler } from "../cluster/autoscaler.ts";
 import { definitionOf } from "../cluster/definition.ts";
-import { LoneArbiter, memoryStore } from "../cluster/lone_arbiter.ts";
+import { LoneClusterStore, memoryStore } from "../cluster/lone_cluster_store.ts";
 import { ClusterNode } from "../cluster/node.ts";
-import { ThreadHands } from "../cluster/threads/thread_hands.ts";
+import { ThreadPool } from "../cluster/threads/thread_pool.ts";
 import { parseAddress } from "../connectors/postgres/address.ts";
 import type { JobWindow } from "../console/job_window.ts";
 import type { RunObserver } from "../model/status.ts";
-import type { Outcome } from "../run/run.ts";
+import type { Outcome } from "../execution/run.ts";
 import { patientOpeners } from "./patient_openers.ts";
 import type { RunSettings } from "./settings.ts";
 import type { WiredRun } from "./wire_run.ts";
@@ -49,7 +49,7 @@ export async function runAsNode(
   const workers = (): number => scaler?.workers ?? settings.workers as number;
   let hasWorked = false;
   const patient = { ...run, ...patientOpeners(run, () => hasWorked) };
-  const hands = opened.use(new ThreadHands(patient, workers, THREAD_MAIN, setup));
+  const pool = opened.use(new ThreadPool(patient, workers, THREAD_MAIN, setup));
   opened.use(await run.loadTables());
   if (settings.nats) await trySources(run);
 
@@ -60,15 +60,18 @@ export async function runAsNode(
     }),
     close,
   );
-  const arbiter = opened.adopt(
+  const clusterStore = opened.adopt(
     nats
-      ? await (await import("../state/redis_arbiter.ts")).openRedisArbiter(settings.state!, {
-        ...settings.redis,
-        runName,
-        notify,
-        signal,
-      })
-      : new LoneArbiter(await run.openStore?.() ?? memoryStore()),
+      ? await (await import("../cluster/redis/cluster_store.ts")).openRedisClusterStore(
+        settings.state!,
+        {
+          ...settings.redis,
+          runName,
+          notify,
+          signal,
+        },
+      )
+      : new LoneClusterStore(await run.openStore?.() ?? memoryStore()),
     close,
   );
   const observer: RunObserver = {
@@ -112,9 +115,9 @@ export async function runAsNode(
     label,
     definition,
     spec: { ...patient, observer },
-    arbiter,
+    clusterStore,
     network,
-    hands,
+    pool,
     keepsState,
   }).run();
 }

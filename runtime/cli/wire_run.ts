@@ -1,9 +1,9 @@
-import { UsageError } from "../model/errors.ts";
+import { UsageError } from "../util/errors.ts";
 import type { Job } from "../model/job.ts";
 import { planJob } from "../model/plan.ts";
-import type { RunSpec } from "../run/spec.ts";
-import { systemClock } from "../run/system_clock.ts";
-import type { StateStore, StoreOptions } from "../state/store.ts";
+import type { RunSpec } from "../execution/spec.ts";
+import { systemClock } from "../util/system_clock.ts";
+import type { StateStore, StoreOptions } from "../checkpoint/store.ts";
 import { DEFAULT_STATE, isGenerated, type RunSettings } from "./settings.ts";
 import { type WiredSinks, wireSinks } from "./wire_sinks.ts";
 import { wireSources } from "./wire_sources.ts";
@@ -17,12 +17,14 @@ export type WiredRun = RunSpec & WiredSinks & {
 
 function wireStore(where: string, options: StoreOptions): () => Promise<StateStore> {
   if (/^rediss?:/.test(where)) {
-    return async () => (await import("../state/redis_store.ts")).openRedisStore(where, options);
+    return async () =>
+      (await import("../cluster/redis/state_store.ts")).openRedisStore(where, options);
   }
   if (where === "" || where.includes("://")) {
     throw new UsageError("--state takes a folder or redis://HOST:PORT.");
   }
-  return async () => (await import("../state/sqlite_store.ts")).openSqliteStore(where, options);
+  return async () =>
+    (await import("../checkpoint/sqlite_store.ts")).openSqliteStore(where, options);
 }
 
 /** Joins a job to the connectors that the settings name. Nothing is opened or loaded yet. */

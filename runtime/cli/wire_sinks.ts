@@ -1,12 +1,12 @@
 import { existsSync, realpathSync } from "node:fs";
 import { basename, join, resolve, sep } from "node:path";
 import { parseAddress } from "../connectors/postgres/address.ts";
-import { createRowFormatter, toJsonScalar } from "../formats/row_json.ts";
-import { UsageError } from "../model/errors.ts";
+import { createRowFormatter, toJsonScalar } from "../formats/json/row_writer.ts";
+import { UsageError } from "../util/errors.ts";
 import type { Plan } from "../model/plan.ts";
 import type { Row } from "../model/schema.ts";
 import type { Sink, SinkOptions } from "../model/sink.ts";
-import type { RunSpec } from "../run/spec.ts";
+import type { RunSpec } from "../execution/spec.ts";
 import { parseTopicAddress, splitBrokers, type TopicAddress } from "./kafka_address.ts";
 import { isGenerated, type RunSettings } from "./settings.ts";
 

@@ -1,10 +1,10 @@
 import { noteRead } from "../connectors/files/input/read_meter.ts";
 import type { GroupOffsets } from "../connectors/kafka/group_offsets.ts";
-import { UsageError } from "../model/errors.ts";
+import { UsageError } from "../util/errors.ts";
 import type { Plan, SourcePlan } from "../model/plan.ts";
 import type { SourceOptions, SourceReader } from "../model/source.ts";
-import { suggest } from "../model/suggest.ts";
-import type { OffsetMirror, RunSpec, SourceContext } from "../run/spec.ts";
+import { suggest } from "../util/suggest.ts";
+import type { OffsetMirror, RunSpec, SourceContext } from "../execution/spec.ts";
 import { columnsOf } from "./columns.ts";
 import { parseTopicAddress, splitBrokers, type TopicAddress } from "./kafka_address.ts";
 import { isGenerated, type RunSettings } from "./settings.ts";
@@ -75,7 +75,7 @@ async function openPlace(place: Place, options: SourceOptions): Promise<SourceRe
   }
   if (place.kind === "kafka") {
     const { openKafkaSource } = await import("../connectors/kafka/source.ts");
-    const { createStreamDecoder } = await import("../formats/json_record.ts");
+    const { createStreamDecoder } = await import("../formats/json/decoder.ts");
     return openKafkaSource(place.address, createStreamDecoder(options.layout), options);
   }
   const { openPipeSource } = await import("../connectors/files/pipe_source.ts");
@@ -101,7 +101,7 @@ export function wireSources(
     const layout = { source, fields, timeField, only, columns: columns[index], ...reading, notify };
     return {
       ...context,
-      layout: { ...layout, keys, unused, toldAbsent: toldAbsent[index], idTickets: true },
+      layout: { ...layout, keys, unused, toldAbsent: toldAbsent[index], defersIds: true },
       untilEnd,
       failOnBadRecord,
       onRead: readMeter && ((...read) => noteRead(readMeter, source, ...read)),

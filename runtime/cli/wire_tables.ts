@@ -1,8 +1,8 @@
 import { fileURLToPath } from "node:url";
-import { UsageError } from "../model/errors.ts";
+import { UsageError } from "../util/errors.ts";
 import type { Plan, TablePlan } from "../model/plan.ts";
-import { suggest } from "../model/suggest.ts";
-import type { RunSpec } from "../run/spec.ts";
+import { suggest } from "../util/suggest.ts";
+import type { RunSpec } from "../execution/spec.ts";
 import { columnsOf } from "./columns.ts";
 import { isGenerated, type RunSettings } from "./settings.ts";
 

@@ -1,30 +1,30 @@
-import { parseKey } from "../engine/inspect.ts";
-import { RunError } from "../model/errors.ts";
-import type { Json } from "../model/json.ts";
+import { parseKey } from "../execution/inspect.ts";
+import { RunError } from "../util/errors.ts";
+import type { Json } from "../util/json.ts";
 import type { ActorStatus, NodeStatus, ResultsView, RunStatus, RunView } from "../model/status.ts";
-import { Committer } from "../run/committer.ts";
-import { Doorbell } from "../run/doorbell.ts";
-import { createRun, findStart } from "../run/resume.ts";
-import { totalsOf } from "../run/run.ts";
-import type { RunSpec } from "../run/spec.ts";
-import { statusOf } from "../run/status.ts";
-import { commitListings, dropStrayParts, type Listings } from "../state/checkpoint.ts";
-import type { StateStore } from "../state/store.ts";
-import { type Arbiter, type Assignment, Superseded, type View } from "./arbiter.ts";
-import { assignPartitions, assignShards, sameSeat, seatsOf } from "./assign.ts";
-import { Crew } from "./crew.ts";
-import { type Change, runGeneration } from "./generation.ts";
+import { Committer } from "../execution/committer.ts";
+import { Notifier } from "../util/notifier.ts";
+import { createRun, findStart } from "../execution/resume.ts";
+import { totalsOf } from "../execution/run.ts";
+import type { RunSpec } from "../execution/spec.ts";
+import { statusOf } from "../execution/status.ts";
+import { commitListings, dropStrayParts, type Listings } from "../checkpoint/checkpoint.ts";
+import type { StateStore } from "../checkpoint/store.ts";
+import { type Assignment, type ClusterStore, Superseded, type View } from "./cluster_store.ts";
+import { assignPartitions, assignShards, sameSlot, slotsOf } from "./assign.ts";
+import { WorkerGroup } from "../execution/worker_group.ts";
+import { type Change, runGeneration } from "../execution/generation.ts";
 
 /** What a coordinator needs of its node. */
-export interface Office {
+export interface CoordinatorOptions {
   readonly spec: RunSpec;
   readonly nodeId: string;
-  readonly arbiter: Arbiter;
+  readonly clusterStore: ClusterStore;
   /** Whether other processes may have had the sinks open. */
   readonly isShared: boolean;
   readonly packetBytesMax: number;
   send(assignment: Assignment, packet: Uint8Array): void;
-  /** Called once the arbiter has a new assignment. */
+  /** Called once the cluster store has a new assignment. */
   announced(): void;
 }
 
@@ -41,37 +41,37 @@ interface SourcePartitions {
 export class Coordinator implements RunView {
   /** The latest that this coordinator began. */
   generation = 0;
-  crew: Crew | undefined;
-  readonly #office: Office;
-  readonly #doorbell: Doorbell;
+  workerGroup: WorkerGroup | undefined;
+  readonly #options: CoordinatorOptions;
+  readonly #notifier: Notifier;
   #view: View;
   #committer: Committer | undefined;
 
-  constructor(office: Office, view: View) {
-    this.#office = office;
+  constructor(options: CoordinatorOptions, view: View) {
+    this.#options = options;
     this.#view = view;
-    this.#doorbell = new Doorbell(office.spec.clock);
+    this.#notifier = new Notifier(options.spec.clock);
   }
 
   see(view: View): void {
     this.#view = view;
-    this.#doorbell.ring();
+    this.#notifier.notify();
   }
 
   receive(packet: Uint8Array): void {
-    this.crew?.board.receive(packet);
-    this.#doorbell.ring();
+    this.workerGroup?.channels.receive(packet);
+    this.#notifier.notify();
   }
 
   /** Resolves when the run has finished, or when this node leaves and has saved what it can. */
   async run(): Promise<void> {
-    const { spec, arbiter, nodeId, isShared } = this.#office;
-    this.generation = await arbiter.beginGeneration(nodeId);
+    const { spec, clusterStore, nodeId, isShared } = this.#options;
+    this.generation = await clusterStore.beginGeneration(nodeId);
     const store: StateStore = {
-      place: arbiter.place,
-      names: () => arbiter.names(),
-      read: (name) => arbiter.read(name),
-      commit: (changes) => arbiter.commit(this.generation, changes),
+      place: clusterStore.place,
+      names: () => clusterStore.names(),
+      read: (name) => clusterStore.read(name),
+      commit: (changes) => clusterStore.commit(this.generation, changes),
       close: () => Promise.resolve(),
     };
     const sources = await this.#lookAtSources(), { partitionCounts, listings } = sources;
@@ -93,13 +93,13 @@ export class Coordinator implements RunView {
         await dropStrayParts(store, committer.manifest);
         if (committer.manifest.finished) return await this.#announceEnd(committer, start.finished);
         if (this.#isLeaving) return;
-        const crew = await this.#announce(sources, reason);
-        const findChange = (): Change | undefined => this.#findChange(crew.assignment);
+        const workerGroup = await this.#announce(sources, reason);
+        const findChange = (): Change | undefined => this.#findChange(workerGroup.assignment);
         reason = await runGeneration({
           spec,
           committer,
-          crew,
-          doorbell: this.#doorbell,
+          workerGroup,
+          notifier: this.#notifier,
           findChange,
         });
         await this.#beginNextGeneration();
@@ -110,8 +110,8 @@ export class Coordinator implements RunView {
   }
 
   status(): RunStatus {
-    const { spec, nodeId: coordinator } = this.#office, { generation } = this;
-    const workers = this.crew?.statuses ?? [];
+    const { spec, nodeId: coordinator } = this.#options, { generation } = this;
+    const workers = this.workerGroup?.statuses ?? [];
     return statusOf(spec, this.#committer!, {
       generation,
       coordinator,
@@ -121,21 +121,21 @@ export class Coordinator implements RunView {
   }
 
   results(): ResultsView {
-    return this.#committer!.digest.view([]);
+    return this.#committer!.summary.view([]);
   }
 
   newestRow(): Json {
-    return this.#committer!.digest.newestRow;
+    return this.#committer!.summary.newestRow;
   }
 
   async inspect(stage: string, key: Json): Promise<ActorStatus | undefined> {
-    parseKey(this.#office.spec.plan, stage, key);
-    if (!this.crew) throw new RunError("The workers are starting. Try again.");
-    return await this.crew.inspect(stage, key);
+    parseKey(this.#options.spec.plan, stage, key);
+    if (!this.workerGroup) throw new RunError("The workers are starting. Try again.");
+    return await this.workerGroup.inspect(stage, key);
   }
 
   get #isLeaving(): boolean {
-    return this.#view.members.some(({ id, leaving }) => leaving && id === this.#office.nodeId);
+    return this.#view.members.some(({ id, leaving }) => leaving && id === this.#options.nodeId);
   }
 
   #nodes(): NodeStatus[] {
@@ -149,7 +149,7 @@ export class Coordinator implements RunView {
 
   /** Opens the sources as a worker that owns nothing, which also finds a wrong one early. */
   async #lookAtSources(): Promise<SourcePartitions> {
-    const { spec } = this.#office, context = { cursors: {}, owns: () => false, wake() {} };
+    const { spec } = this.#options, context = { cursors: {}, owns: () => false, wake() {} };
     const readers = await spec.openSources(spec.plan.sources.map(() => context));
     await Promise.all(readers.map((reader) => reader.close()));
     const listings = readers.map(({ listing }) => listing ?? null);
@@ -159,44 +159,50 @@ export class Coordinator implements RunView {
     };
   }
 
-  async #announce({ partitionCounts, listings }: SourcePartitions, reason: string): Promise<Crew> {
-    const { spec, arbiter, nodeId: coordinator, packetBytesMax } = this.#office,
+  async #announce(
+    { partitionCounts, listings }: SourcePartitions,
+    reason: string,
+  ): Promise<WorkerGroup> {
+    const { spec, clusterStore, nodeId: coordinator, packetBytesMax } = this.#options,
       { generation } = this;
     const shardCount = this.#committer!.manifest.chains.length,
-      seats = seatsOf(this.#view.members, shardCount);
-    const before = this.crew?.assignment ?? this.#view.assignment;
-    const shardOwners = assignShards(seats, shardCount, Math.max(1, ...partitionCounts), before);
-    const partitionOwners = assignPartitions(seats.length, shardOwners, partitionCounts);
+      slots = slotsOf(this.#view.members, shardCount);
+    const before = this.workerGroup?.assignment ?? this.#view.assignment;
+    const shardOwners = assignShards(slots, shardCount, Math.max(1, ...partitionCounts), before);
+    const partitionOwners = assignPartitions(slots.length, shardOwners, partitionCounts);
     const hasListings = listings !== undefined;
     const assignment = {
       generation,
       coordinator,
-      seats,
+      slots,
       shardOwners,
       partitionOwners,
       hasListings,
     };
-    const send = (packet: Uint8Array): void => this.#office.send(assignment, packet);
-    const crew = this.crew = new Crew(assignment, spec.clock, { packetBytesMax, send });
-    await arbiter.announce(assignment);
-    this.#office.announced();
+    const send = (packet: Uint8Array): void => this.#options.send(assignment, packet);
+    const workerGroup = this.workerGroup = new WorkerGroup(assignment, spec.clock, {
+      packetBytesMax,
+      send,
+    });
+    await clusterStore.announce(assignment);
+    this.#options.announced();
     spec.observer?.membership?.({
       generation,
       coordinator,
       reason,
       nodes: this.#nodes().filter((it) => !it.leaving),
     });
-    return crew;
+    return workerGroup;
   }
 
   async #announceEnd({ manifest }: Committer, before: boolean): Promise<void> {
-    const { arbiter, nodeId: coordinator } = this.#office, { generation } = this;
-    const seats = this.#view.members.map(({ id }) => ({ node: id, thread: 0 }));
+    const { clusterStore, nodeId: coordinator } = this.#options, { generation } = this;
+    const slots = this.#view.members.map(({ id }) => ({ node: id, thread: 0 }));
     const finished = { before, ...totalsOf(manifest) };
-    await arbiter.announce({
+    await clusterStore.announce({
       generation,
       coordinator,
-      seats,
+      slots,
       shardOwners: [],
       partitionOwners: [],
       finished,
@@ -205,30 +211,30 @@ export class Coordinator implements RunView {
 
   /** The lease may have been lost and won again, and then the checkpoint at hand is out of date. */
   async #beginNextGeneration(): Promise<void> {
-    const generation = await this.#office.arbiter.beginGeneration(this.#office.nodeId);
+    const generation = await this.#options.clusterStore.beginGeneration(this.#options.nodeId);
     if (generation !== this.generation + 1) throw new Superseded("Another node has coordinated.");
     this.generation = generation;
   }
 
-  #findChange({ seats, shardOwners }: Assignment): Change | undefined {
+  #findChange({ slots, shardOwners }: Assignment): Change | undefined {
     const { members, leader, generation } = this.#view;
-    if (leader !== this.#office.nodeId || generation > this.generation) {
+    if (leader !== this.#options.nodeId || generation > this.generation) {
       throw new Superseded("Another node coordinates now.");
     }
-    if (seats.some(({ node }) => !members.some(({ id }) => id === node))) {
+    if (slots.some(({ node }) => !members.some(({ id }) => id === node))) {
       return { reason: "a node was lost", isOrderly: false };
     }
     if (this.#isLeaving) return { reason: "a node left", isOrderly: true };
-    const wanted = seatsOf(members, shardOwners.length);
-    const isAsWanted = wanted.length === seats.length &&
-      wanted.every((it) => seats.some((seat) => sameSeat(it, seat)));
-    return isAsWanted ? undefined : { reason: describeChange(seats, wanted), isOrderly: true };
+    const wanted = slotsOf(members, shardOwners.length);
+    const isAsWanted = wanted.length === slots.length &&
+      wanted.every((it) => slots.some((slot) => sameSlot(it, slot)));
+    return isAsWanted ? undefined : { reason: describeChange(slots, wanted), isOrderly: true };
   }
 }
 
-function describeChange(seats: Assignment["seats"], wanted: Assignment["seats"]): string {
-  const lacks = (all: Assignment["seats"], some: Assignment["seats"]): boolean =>
-    some.some(({ node }) => !all.some((seat) => seat.node === node));
-  if (lacks(wanted, seats)) return "a node left";
-  return lacks(seats, wanted) ? "a node joined" : "a node changed its workers";
+function describeChange(slots: Assignment["slots"], wanted: Assignment["slots"]): string {
+  const lacks = (all: Assignment["slots"], some: Assignment["slots"]): boolean =>
+    some.some(({ node }) => !all.some((slot) => slot.node === node));
+  if (lacks(wanted, slots)) return "a node left";
+  return lacks(slots, wanted) ? "a node joined" : "a node changed its workers";
 }

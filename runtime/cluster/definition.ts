@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
-import { UsageError } from "../model/errors.ts";
-import type { RunSpec } from "../run/spec.ts";
-import { identityOf } from "../state/identity.ts";
-import type { Member } from "./arbiter.ts";
-import { PROTOCOL_VERSION } from "./messages.ts";
+import { UsageError } from "../util/errors.ts";
+import type { RunSpec } from "../execution/spec.ts";
+import { identityOf } from "../checkpoint/identity.ts";
+import type { Member } from "./cluster_store.ts";
+import { PROTOCOL_VERSION } from "../execution/messages.ts";
 
 /** All that the nodes of a run must agree on, or their rows would depend on who has which shard. */
 export function definitionOf(spec: RunSpec, more: Member["definition"]): Member["definition"] {

@@ -1,28 +1,28 @@
-import { Doorbell } from "../run/doorbell.ts";
-import { type Outcome, totalsOf } from "../run/run.ts";
-import type { RunSpec } from "../run/spec.ts";
-import { readManifest } from "../state/checkpoint.ts";
+import { Notifier } from "../util/notifier.ts";
+import { type Outcome, totalsOf } from "../execution/run.ts";
+import type { RunSpec } from "../execution/spec.ts";
+import { readManifest } from "../checkpoint/checkpoint.ts";
 import {
-  type Arbiter,
   type Assignment,
   BEAT_EVERY_MS,
+  type ClusterStore,
   DefinitionMismatch,
   type Member,
   Superseded,
   type View,
-} from "./arbiter.ts";
+} from "./cluster_store.ts";
 import { Coordinator } from "./coordinator.ts";
 import { refusalOf } from "./definition.ts";
-import { Duty, type Hands } from "./duty.ts";
+import { NodeTasks, type WorkerPool } from "./node_tasks.ts";
 import type { Network } from "./network.ts";
-import { addressOf } from "./switchboard.ts";
+import { addressOf } from "../execution/channel_mux.ts";
 
 export interface NodeOptions extends Pick<Member, "id" | "label" | "definition"> {
   readonly spec: RunSpec;
-  readonly arbiter: Arbiter;
+  readonly clusterStore: ClusterStore;
   /** Unset for threads with no other node. */
   readonly network?: Network;
-  readonly hands: Hands;
+  readonly pool: WorkerPool;
   readonly keepsState: boolean;
 }
 
@@ -39,10 +39,10 @@ const DRAIN_MS_MAX = 20_000;
 /** One process of a run: it beats, works on the shards that it is given, and may coordinate. */
 export class ClusterNode {
   readonly #options: NodeOptions;
-  readonly #doorbell: Doorbell;
-  #duty: Duty | undefined;
-  /** Resolves when all shifts so far have ended. */
-  #shiftsEnded: Promise<unknown> = Promise.resolve();
+  readonly #notifier: Notifier;
+  #nodeTasks: NodeTasks | undefined;
+  /** Resolves when all tasks so far have ended. */
+  #tasksEnded: Promise<unknown> = Promise.resolve();
   #startedGeneration = 0;
   #coordinator: Coordinator | undefined;
   #coordinating: Promise<unknown> = Promise.resolve();
@@ -53,22 +53,22 @@ export class ClusterNode {
 
   constructor(options: NodeOptions) {
     this.#options = options;
-    this.#doorbell = new Doorbell(options.spec.clock);
+    this.#notifier = new Notifier(options.spec.clock);
     options.network?.listen((packet) => this.#receive(packet));
   }
 
   /** Takes part until the run has finished, or until the node was told to stop and is drained. */
   async run(): Promise<Outcome> {
-    const { spec: { signal }, arbiter, id } = this.#options;
+    const { spec: { signal }, clusterStore, id } = this.#options;
     signal.addEventListener("abort", this.#hurry);
     try {
       return await this.#beatUntilDone();
     } finally {
       signal.removeEventListener("abort", this.#hurry);
-      this.#endDuty();
+      this.#endTasks();
       if (this.#view) this.#coordinator?.see({ ...this.#view, leader: undefined });
-      await arbiter.leave(id);
-      await Promise.all([this.#shiftsEnded, this.#coordinating]);
+      await clusterStore.leave(id);
+      await Promise.all([this.#tasksEnded, this.#coordinating]);
     }
   }
 
@@ -81,7 +81,7 @@ export class ClusterNode {
       this.#isUrgent = false;
       const view = this.#view = await this.#beat(leaving);
       const { assignment, generation, leader } = view;
-      if (assignment?.finished && this.#isSeated(assignment)) {
+      if (assignment?.finished && this.#hasSlot(assignment)) {
         const { before, ...totals } = assignment.finished;
         return { end: before && !this.#hasWorked ? "finished before" : "finished", ...totals };
       }
@@ -89,16 +89,17 @@ export class ClusterNode {
         const isCurrent = failure.generation === generation && (!ofCoordinator || leader === id);
         if (isCurrent && !(thrown instanceof Superseded)) throw thrown;
       }
-      if (this.#duty && this.#duty.assignment.generation < generation) this.#endDuty();
+      if (this.#nodeTasks && this.#nodeTasks.assignment.generation < generation) this.#endTasks();
       if (assignment?.generation === generation && generation > this.#startedGeneration) {
-        this.#beginDuty(assignment);
+        this.#beginTasks(assignment);
       }
       this.#coordinator?.see(view);
 
       if (leaving) {
         drainByMs = Math.min(drainByMs, clock.elapsed() + DRAIN_MS_MAX);
         const isAwaited = wasCoordinating ||
-          (leader !== undefined && leader !== id && leader === this.#duty?.assignment.coordinator);
+          (leader !== undefined && leader !== id &&
+            leader === this.#nodeTasks?.assignment.coordinator);
         const isLate = network !== undefined && clock.elapsed() >= drainByMs;
         if ((!isAwaited || isLate) && this.#failures.length === 0) {
           return await this.#stoppedOutcome(view);
@@ -106,32 +107,32 @@ export class ClusterNode {
       } else if (leader === id && !wasCoordinating) {
         this.#coordinate(view);
       }
-      await this.#doorbell.wait(this.#isUrgent ? 0 : BEAT_EVERY_MS);
+      await this.#notifier.wait(this.#isUrgent ? 0 : BEAT_EVERY_MS);
     }
   }
 
-  #isSeated({ seats }: Assignment): boolean {
-    return seats.some(({ node }) => node === this.#options.id);
+  #hasSlot({ slots }: Assignment): boolean {
+    return slots.some(({ node }) => node === this.#options.id);
   }
 
   readonly #hurry = (): void => {
     this.#isUrgent = true;
-    this.#doorbell.ring();
+    this.#notifier.notify();
   };
 
   async #beat(leaving: boolean): Promise<View> {
-    const { arbiter, id, label, definition, hands } = this.#options;
+    const { clusterStore, id, label, definition, pool } = this.#options;
     try {
-      return await arbiter.beat({ id, label, definition, leaving, workers: hands.count() });
+      return await clusterStore.beat({ id, label, definition, leaving, workers: pool.count() });
     } catch (thrown) {
       throw thrown instanceof DefinitionMismatch ? refusalOf(definition, thrown.other) : thrown;
     }
   }
 
   async #stoppedOutcome({ members }: View): Promise<Outcome> {
-    const { arbiter, keepsState } = this.#options;
+    const { clusterStore, keepsState } = this.#options;
     // Only for the report, and other nodes may be changing it.
-    const manifest = await readManifest(arbiter).catch(() => undefined);
+    const manifest = await readManifest(clusterStore).catch(() => undefined);
     const end = members.some(({ leaving }) => !leaving)
       ? "left"
       : keepsState
@@ -141,9 +142,9 @@ export class ClusterNode {
   }
 
   #coordinate(view: View): void {
-    const { spec, id: nodeId, arbiter, network } = this.#options;
+    const { spec, id: nodeId, clusterStore, network } = this.#options;
     const coordinator = this.#coordinator = new Coordinator({
-      ...{ spec, nodeId, arbiter, isShared: network !== undefined, announced: this.#hurry },
+      ...{ spec, nodeId, clusterStore, isShared: network !== undefined, announced: this.#hurry },
       packetBytesMax: network?.packetBytesMax ?? Infinity,
       send: (assignment, packet) => this.#route(assignment, packet),
     }, view);
@@ -156,31 +157,32 @@ export class ClusterNode {
     });
   }
 
-  #endDuty(): void {
-    this.#duty?.end();
-    this.#duty = undefined;
+  #endTasks(): void {
+    this.#nodeTasks?.end();
+    this.#nodeTasks = undefined;
   }
 
-  #beginDuty(assignment: Assignment): void {
-    const { id: nodeId, arbiter, network, hands, keepsState, spec: { observer } } = this.#options;
+  #beginTasks(assignment: Assignment): void {
+    const { id: nodeId, clusterStore, network, pool, keepsState, spec: { observer } } =
+      this.#options;
     const generation = this.#startedGeneration = assignment.generation;
-    if (!this.#isSeated(assignment)) return;
+    if (!this.#hasSlot(assignment)) return;
     this.#hasWorked = true;
-    const duty = this.#duty = new Duty(assignment, {
-      ...{ nodeId, arbiter, hands, observer, keepsState },
+    const nodeTasks = this.#nodeTasks = new NodeTasks(assignment, {
+      ...{ nodeId, clusterStore, pool, observer, keepsState },
       packetBytesMax: network?.packetBytesMax ?? Infinity,
       send: (assignment, packet) => this.#route(assignment, packet),
     });
-    this.#shiftsEnded = this.#shiftsEnded.then(() =>
-      duty.run((thrown) => {
+    this.#tasksEnded = this.#tasksEnded.then(() =>
+      nodeTasks.run((thrown) => {
         this.#failures.push({ generation, thrown, ofCoordinator: false });
         this.#hurry();
       })
     );
   }
 
-  #route({ seats, coordinator }: Assignment, packet: Uint8Array): void {
-    const node = seats[addressOf(packet)!.to]?.node ?? coordinator;
+  #route({ slots, coordinator }: Assignment, packet: Uint8Array): void {
+    const node = slots[addressOf(packet)!.to]?.node ?? coordinator;
     // Never in the same turn, so that no channel is entered while it sends.
     if (node === this.#options.id) queueMicrotask(() => this.#receive(packet));
     else this.#options.network?.send(node, packet);
@@ -189,11 +191,11 @@ export class ClusterNode {
   /** A packet of another generation is void, or comes too early and will be sent again. */
   #receive(packet: Uint8Array): void {
     const { generation, to } = addressOf(packet) ?? {},
-      coordinated = this.#coordinator?.crew?.assignment;
-    if (coordinated && coordinated.generation === generation && to === coordinated.seats.length) {
+      coordinated = this.#coordinator?.workerGroup?.assignment;
+    if (coordinated && coordinated.generation === generation && to === coordinated.slots.length) {
       this.#coordinator!.receive(packet);
-    } else if (this.#duty && this.#duty.assignment.generation === generation) {
-      this.#duty.receive(to!, packet);
+    } else if (this.#nodeTasks && this.#nodeTasks.assignment.generation === generation) {
+      this.#nodeTasks.receive(to!, packet);
     }
   }
 }

@@ -5,7 +5,7 @@ import { Decimal, FIELD_DECIMAL_LIMIT, FIELD_DECIMALS, smallMicros } from "../mo
 import type { Field, ScalarKind, StateSchema } from "../model/schema.ts";
 import { DecodeError } from "./bytes.ts";
 import { HandleSet } from "./handle_set.ts";
-import { ticketHandles } from "./id_tickets.ts";
+import { pendingHandles } from "./pending_ids.ts";
 import type { IdTable } from "./id_table.ts";
 
 /**
@@ -161,7 +161,7 @@ function misread(expected: string): never {
 
 const SCOPE = {
   HandleSet,
-  ticketHandles,
+  pendingHandles,
   misfit(name: string, expected: string, value: unknown): never {
     throw new TypeError(`${name} must be ${expected}, not ${inspect(value, { depth: 1 })}`);
   },

@@ -1,14 +1,14 @@
-import { reached } from "../model/rare_branches.ts";
-import { tuning } from "../model/tuning.ts";
+import { reached } from "../util/rare_branches.ts";
+import { tuning } from "../util/tuning.ts";
 import { ByteReader, ByteWriter } from "./bytes.ts";
 import { IdIndex } from "./id_index.ts";
 import {
-  collectTickets,
-  ticketHandles,
-  ticketHashes,
-  ticketLengths,
-  ticketWords,
-} from "./id_tickets.ts";
+  pendingHandles,
+  pendingHashes,
+  pendingLengths,
+  pendingWords,
+  takePendingIds,
+} from "./pending_ids.ts";
 import { IntStack } from "./int_stack.ts";
 import { murmur2IntoWords } from "./murmur2.ts";
 
@@ -100,13 +100,13 @@ export class IdTable {
     return this.ofBytes(bytes.view, 0, bytes.length);
   }
 
-  /** Fills `ticketHandles`. The cache misses of a batch overlap, which makes each a tenth as dear. */
-  redeemTickets(): void {
-    const count = collectTickets();
+  /** Fills `pendingHandles`. The cache misses of a batch overlap, which makes each a tenth as dear. */
+  resolvePendingIds(): void {
+    const count = takePendingIds();
     for (let first = 0, at = 0; first < count; first += PREFETCHED_IDS) {
       const end = Math.min(first + PREFETCHED_IDS, count);
       this.#prefetch(first, end);
-      at = this.#redeemSome(first, end, at);
+      at = this.#resolveSome(first, end, at);
     }
   }
 
@@ -222,30 +222,30 @@ export class IdTable {
   #prefetch(first: number, end: number): void {
     const index = this.#index, { entries: all, bits } = index, mask = all.length - 1;
     const cells = this.#cells;
-    const hashes = ticketHashes, entries = ticketHandles, uses = this.#uses;
-    for (let ticket = first; ticket < end; ticket++) {
-      entries[ticket] = all[index.homeOf(hashes[ticket])];
+    const hashes = pendingHashes, entries = pendingHandles, uses = this.#uses;
+    for (let pendingId = first; pendingId < end; pendingId++) {
+      entries[pendingId] = all[index.homeOf(hashes[pendingId])];
     }
     let touched = 0;
-    for (let ticket = first; ticket < end; ticket++) {
+    for (let pendingId = first; pendingId < end; pendingId++) {
       // Without a branch, whose wrong guesses would cancel the reads: another id's entry reads cell 0.
-      const entry = entries[ticket],
-        differs = (entry ^ index.tagOf(hashes[ticket])) >>> bits;
+      const entry = entries[pendingId],
+        differs = (entry ^ index.tagOf(hashes[pendingId])) >>> bits;
       const handle = entry & mask & (differs - 1 >> 31), base = handle * CELL_WORDS;
       touched ^= cells[base] ^ cells[base + CELL_WORDS - 1] ^ uses[handle];
     }
     this.touched = touched;
   }
 
-  /** Gives where the words of the next ticket start. */
-  #redeemSome(first: number, end: number, at: number): number {
-    const words = ticketWords,
-      lengths = ticketLengths,
-      hashes = ticketHashes,
-      found = ticketHandles;
-    for (let ticket = first; ticket < end; ticket++) {
-      found[ticket] = this.#intern(words, at, lengths[ticket], hashes[ticket]);
-      at += (lengths[ticket] + 3) >> 2;
+  /** Gives where the words of the next pending id start. */
+  #resolveSome(first: number, end: number, at: number): number {
+    const words = pendingWords,
+      lengths = pendingLengths,
+      hashes = pendingHashes,
+      found = pendingHandles;
+    for (let pendingId = first; pendingId < end; pendingId++) {
+      found[pendingId] = this.#intern(words, at, lengths[pendingId], hashes[pendingId]);
+      at += (lengths[pendingId] + 3) >> 2;
     }
     return at;
   }

@@ -4,7 +4,7 @@ import type { IdTable } from "./id_table.ts";
 
 /** Moves the rows of one stream into, through and out of the engine, where ids are handles. */
 export interface MessageCodec {
-  /** Replaces, in place, the tickets and texts that a decoder gave for ids. */
+  /** Replaces, in place, the pending ids and texts that a decoder gave for ids. */
   admit(record: Row): void;
   /** A checked copy with just the schema's fields. */
   copy(message: Row): Row;
@@ -17,7 +17,7 @@ export function createMessageCodec(fields: Schema, ids: IdTable): MessageCodec {
     fields,
     ({ isId }, name, index) =>
       !isId ? "" : `const v${index} = row[${quote(name)}];
-      if (typeof v${index} === "number") row[${quote(name)}] = ticketHandles[v${index}];
+      if (typeof v${index} === "number") row[${quote(name)}] = pendingHandles[v${index}];
       else if (v${index} !== null) row[${quote(name)}] = ids.ofText(v${index});`,
   );
   const spelledOut = objectCode(fields, ({ isId }, name) => {

@@ -1,5 +1,5 @@
-import { RunError } from "../model/errors.ts";
-import type { Json } from "../model/json.ts";
+import { RunError } from "../util/errors.ts";
+import type { Json } from "../util/json.ts";
 import type { RunObserver, RunView, WorkerStatus } from "../model/status.ts";
 
 /** What the console may ask of a run. */

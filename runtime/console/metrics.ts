@@ -1,6 +1,6 @@
 import process from "node:process";
 import { Counter, Gauge, Registry } from "prom-client";
-import { type RecordCounts, total } from "../engine/accounts.ts";
+import { type RecordCounts, total } from "../engine/record_counts.ts";
 import type { JobWindow } from "./job_window.ts";
 
 /** Labels never come from data, and only this many partitions of a job get series of their own. */

@@ -1,7 +1,7 @@
 import type { History } from "../batch/history.ts";
-import { formatSpreadsheetLine } from "../formats/spreadsheet_csv.ts";
-import { UsageError } from "../model/errors.ts";
-import type { Json, JsonObject } from "../model/json.ts";
+import { formatSpreadsheetLine } from "../formats/csv/spreadsheet_csv.ts";
+import { UsageError } from "../util/errors.ts";
+import type { Json, JsonObject } from "../util/json.ts";
 import type { ResultsView } from "../model/status.ts";
 import type { JobWindow } from "./job_window.ts";
 

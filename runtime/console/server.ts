@@ -1,4 +1,4 @@
-import { messageOf, RunError, UsageError } from "../model/errors.ts";
+import { messageOf, RunError, UsageError } from "../util/errors.ts";
 import { guard, isLoopback } from "./access.ts";
 import { type Exhibit, route } from "./routes.ts";
 

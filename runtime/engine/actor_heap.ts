@@ -1,6 +1,6 @@
 import { grownLength } from "../codec/id_table.ts";
-import { reached } from "../model/rare_branches.ts";
-import { tuning } from "../model/tuning.ts";
+import { reached } from "../util/rare_branches.ts";
+import { tuning } from "../util/tuning.ts";
 
 /** The place of a key that has no actor. It reads as a block with no timer, flags or length. */
 export const NOWHERE = 0;

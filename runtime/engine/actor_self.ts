@@ -1,19 +1,19 @@
 import type { IdTable } from "../codec/id_table.ts";
 import { createMessageCodec } from "../codec/message_codec.ts";
-import { RunError } from "../model/errors.ts";
+import { RunError } from "../util/errors.ts";
 import type { Lookup } from "../model/job.ts";
 import type { AnySelf, InputPlan, StagePlan, TablePlan } from "../model/plan.ts";
 import type { Id, Infer, Row, Schema } from "../model/schema.ts";
 import type { StageWatermarks } from "../model/watermark_plan.ts";
-import { enter, stageAccount } from "./accounts.ts";
+import { enter, stageCounts } from "./record_counts.ts";
 import type { Receipt } from "./dead_letter.ts";
 import type { Inbox, Outlet } from "./inbox.ts";
-import type { Ledger } from "./ledger.ts";
+import type { OutputBuffer } from "./output_buffer.ts";
 import type { TableCache } from "./table_cache.ts";
 import type { Watermarks } from "./watermarks.ts";
 
 /** A record that came behind the watermark. It travels alone, so every message stems from it. */
-export interface Straggler {
+export interface LateRecord {
   readonly receipt: Receipt;
   /** It becomes one dead letter, however many actors find it late. */
   setAside: boolean;
@@ -22,7 +22,7 @@ export interface Straggler {
 /** What the stages of one dataflow share. */
 export interface Surroundings {
   readonly ids: IdTable;
-  readonly ledger: Ledger;
+  readonly outputBuffer: OutputBuffer;
   readonly sourceNames: readonly string[];
   /** By the number of the stream. */
   readonly outlets: readonly Outlet[];
@@ -31,7 +31,7 @@ export interface Surroundings {
   readonly watermarks: Watermarks;
   onHotKey?: (stage: string, quotedKey: string, items: number) => void;
   wallMs: number;
-  straggler: Straggler | undefined;
+  lateRecord: LateRecord | undefined;
   /** Set by a call that came after its handler had returned, where a throw may go unseen. */
   failure: RunError | undefined;
 }
@@ -160,11 +160,11 @@ export class ActorSelf implements AnySelf {
   }
 
   late(why: string, receipt?: string): void {
-    const { straggler, sourceNames } = this.#stage.around;
+    const { lateRecord, sourceNames } = this.#stage.around;
     if (receipt !== undefined) return this.#setAside(why, JSON.parse(receipt));
-    if (straggler) {
-      if (!straggler.setAside) this.#setAside(why, straggler.receipt);
-      straggler.setAside = true;
+    if (lateRecord) {
+      if (!lateRecord.setAside) this.#setAside(why, lateRecord.receipt);
+      lateRecord.setAside = true;
       return;
     }
     const inbox = this.#inbox;
@@ -178,8 +178,8 @@ export class ActorSelf implements AnySelf {
   }
 
   receipt(): string | null {
-    const { straggler } = this.#stage.around;
-    return straggler ? JSON.stringify(straggler.receipt) : null;
+    const { lateRecord } = this.#stage.around;
+    return lateRecord ? JSON.stringify(lateRecord.receipt) : null;
   }
 
   quoteMessage({ from, messages }: Inbox): string {
@@ -214,16 +214,16 @@ export class ActorSelf implements AnySelf {
   #count(name: string, kind: "skipped" | "remarks", rule: string): void {
     const { plan, around } = this.#stage, input = plan.inputs.find((input) => input.name === name);
     if (!input) throw new RangeError(`${name} is not the name of an input`);
-    const account = around.ledger.bySource[input.source];
+    const account = around.outputBuffer.bySource[input.source];
     enter(account[kind], rule, 1);
-    enter(stageAccount(account, plan.id, this.#isOfRecords(input))[kind], rule, 1);
+    enter(stageCounts(account, plan.id, this.#isOfRecords(input))[kind], rule, 1);
   }
 
   #setAside(why: string, receipt: Receipt): void {
-    const { plan, around: { ledger } } = this.#stage;
-    ledger.setAside("late", why, receipt);
+    const { plan, around: { outputBuffer } } = this.#stage;
+    outputBuffer.setAside("late", why, receipt);
     const isOfRecords = this.#isOfRecords(this.#inbox?.plan ?? plan.inputs[0]);
-    stageAccount(ledger.accounts[receipt.source], plan.id, isOfRecords).late++;
+    stageCounts(outputBuffer.accounts[receipt.source], plan.id, isOfRecords).late++;
   }
 
   #isOfRecords({ from }: InputPlan): boolean {

@@ -2,9 +2,9 @@ import { type ByteReader, type ByteWriter, DecodeError } from "../codec/bytes.ts
 import type { IdTable } from "../codec/id_table.ts";
 import { createKeyCodec, type KeyCodec } from "../codec/key_codec.ts";
 import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
-import { messageOf, RunError } from "../model/errors.ts";
+import { messageOf, RunError } from "../util/errors.ts";
 import type { StagePlan } from "../model/plan.ts";
-import { reached } from "../model/rare_branches.ts";
+import { reached } from "../util/rare_branches.ts";
 import { FIRST_PLACE, HEADER_DOUBLES, NOWHERE, PASSED } from "./actor_heap.ts";
 import { type ActorStore, CHANGED, RESIDENT, SAVED, type Saver } from "./actor_store.ts";
 import { shardOf } from "./shards.ts";
@@ -125,7 +125,7 @@ export class ActorSnapshots implements Saver {
     } catch (thrown) {
       throw new RunError(
         `The state of an actor in stage ${this.plan.id} cannot be saved: ` +
-          `${messageOf(thrown)}. Mend the handler and run again; committed results stand.`,
+          `${messageOf(thrown)}. Fix the handler and run again; committed results stand.`,
         { cause: thrown },
       );
     }

@@ -1,7 +1,7 @@
 import type { IdTable } from "../codec/id_table.ts";
 import { IntStack } from "../codec/int_stack.ts";
 import { createStateCodec, type StateCodec } from "../codec/state_codec.ts";
-import { reached } from "../model/rare_branches.ts";
+import { reached } from "../util/rare_branches.ts";
 import type { Row, StateSchema } from "../model/schema.ts";
 import { ActorHeap, FIRST_PLACE, HEADER_DOUBLES, NOWHERE } from "./actor_heap.ts";
 import { SortedTimes } from "./sorted_times.ts";

@@ -3,14 +3,14 @@ import { IdTable } from "../codec/id_table.ts";
 import { unpackRows } from "../codec/packed_rows.ts";
 import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
 import type { Plan } from "../model/plan.ts";
-import { reached } from "../model/rare_branches.ts";
+import { reached } from "../util/rare_branches.ts";
 import type { Row } from "../model/schema.ts";
-import { tuning } from "../model/tuning.ts";
+import { tuning } from "../util/tuning.ts";
 import { ActorSnapshots, type SnapshotTarget } from "./actor_snapshot.ts";
 import type { Receipt } from "./dead_letter.ts";
 import { Outlet } from "./inbox.ts";
-import { Ledger } from "./ledger.ts";
-import { Stage, type Straggler, type Surroundings } from "./stage.ts";
+import { OutputBuffer } from "./output_buffer.ts";
+import { type LateRecord, Stage, type Surroundings } from "./stage.ts";
 import { TableCache } from "./table_cache.ts";
 import { TimerBudget } from "./timer_budget.ts";
 import { Watermarks } from "./watermarks.ts";
@@ -47,7 +47,7 @@ export class Dataflow {
   #resultCodec: RowCodec | undefined;
 
   /** @param host The dataflow whose ids this one is to share. */
-  constructor(readonly plan: Plan, ledger: Ledger, host?: Dataflow) {
+  constructor(readonly plan: Plan, outputBuffer: OutputBuffer, host?: Dataflow) {
     const ids = this.ids = host?.ids ?? new IdTable();
     const tableCaches = host
       ? host.#around.tableCaches
@@ -55,25 +55,25 @@ export class Dataflow {
     const sourceNames = plan.sources.map(({ name }) => name);
     const schemas = [...plan.sources.map((it) => it.fields), ...plan.stages.map((it) => it.output)];
     const outlets = schemas.map((fields, stream) =>
-      new Outlet(fields, ids, stream === plan.resultStream ? ledger : undefined)
+      new Outlet(fields, ids, stream === plan.resultStream ? outputBuffer : undefined)
     );
     const stages: Stage[] = [];
     this.stages = stages;
     this.watermarks = new Watermarks(plan, stages);
     this.timerBudget = new TimerBudget(
       plan.stages.length,
-      () => ledger.isFull || this.peers?.isFull === true,
+      () => outputBuffer.isFull || this.peers?.isFull === true,
     );
     this.#around = {
       ids,
-      ledger,
+      outputBuffer,
       sourceNames,
       outlets,
       recordStreams: plan.recordStreams,
       tableCaches,
       watermarks: this.watermarks,
       wallMs: 0,
-      straggler: undefined,
+      lateRecord: undefined,
       failure: undefined,
     };
     plan.stages.forEach((stage, index) => {
@@ -111,8 +111,8 @@ export class Dataflow {
     return this.stages.some((stage) => stage.hasDueTimers);
   }
 
-  get straggler(): Straggler | undefined {
-    return this.#around.straggler;
+  get lateRecord(): LateRecord | undefined {
+    return this.#around.lateRecord;
   }
 
   set onHotKey(observer: Surroundings["onHotKey"]) {
@@ -123,18 +123,18 @@ export class Dataflow {
     this.#around.wallMs = wallMs;
   }
 
-  /** Queues a record until the next `advance`. Its tickets must have been redeemed. */
+  /** Queues a record until the next `advance`. Its pending ids must have been resolved. */
   push(source: number, record: Row): void {
     const outlet = this.#around.outlets[source];
     outlet.codec.admit(record);
-    outlet.pour(record);
+    outlet.emit(record);
   }
 
   /** Takes the one message that is queued, which is behind the watermark, through all stages. */
-  deliverAsStraggler(receipt: Receipt): void {
-    this.#around.straggler = { receipt, setAside: false };
+  deliverLateRecord(receipt: Receipt): void {
+    this.#around.lateRecord = { receipt, setAside: false };
     this.#deliverFrom(0);
-    this.#around.straggler = undefined;
+    this.#around.lateRecord = undefined;
   }
 
   /** Delivers what is queued, then moves the watermarks and fires the timers that the budget allows. */
@@ -159,8 +159,8 @@ export class Dataflow {
     const peeked = this.stages.reduce((sum, it) => sum + (it.plan.onPeek ? it.actors.size : 0), 0);
     if (peeked === 0 || peeked > PEEKED_ACTORS_MAX) return [];
     const { sourceNames, wallMs } = this.#around, { tables } = this.plan;
-    const scratch = this.#scratch ?? new Dataflow(this.plan, new Ledger(sourceNames), this);
-    const { ledger } = scratch.#around, counts = tables.map(({ count }) => ({ ...count }));
+    const scratch = this.#scratch ?? new Dataflow(this.plan, new OutputBuffer(sourceNames), this);
+    const { outputBuffer } = scratch.#around, counts = tables.map(({ count }) => ({ ...count }));
     // It is used again only if it ends empty.
     this.#scratch = undefined;
     scratch.wallMs = wallMs;
@@ -174,11 +174,11 @@ export class Dataflow {
     for (const stage of scratch.stages) stage.actors.heap.compactIfDue();
     if (scratch.liveActors === 0) this.#scratch = scratch;
     this.#resultCodec ??= createRowCodec(this.plan.result.fields);
-    return [...unpackRows(ledger.takeOutput().rows, this.#resultCodec)];
+    return [...unpackRows(outputBuffer.takeOutput().rows, this.#resultCodec)];
   }
 
   /** Frees dead blocks and unused ids when that is due. Only actors may hold any: no batch, no queued message. */
-  tidy(): void {
+  compact(): void {
     this.ids.buildIndex();
     // One long task at a time keeps the pauses short.
     if (this.stages.some(({ actors }) => !actors.saver && actors.heap.compactIfDue())) return;
@@ -209,7 +209,7 @@ export class Dataflow {
       if (!snapshots) throw new DecodeError("a snapshot names a stage that the job lacks");
       snapshots.restoreOne(reader);
     }
-    this.tidy();
+    this.compact();
   }
 
   #fireTimers(index: number): void {

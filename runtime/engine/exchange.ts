@@ -1,7 +1,7 @@
 import { ByteReader, ByteWriter, DecodeError } from "../codec/bytes.ts";
 import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
 import type { Plan } from "../model/plan.ts";
-import { reached } from "../model/rare_branches.ts";
+import { reached } from "../util/rare_branches.ts";
 import type { Row } from "../model/schema.ts";
 import { BATCH_RECORDS_MAX } from "../model/source.ts";
 import type { Dataflow, Peers } from "./dataflow.ts";
@@ -19,19 +19,19 @@ export interface Sharing {
 }
 
 /** What a worker says of itself in each frame. It holds once the frame's messages are delivered. */
-interface Standing {
+interface FrameHeader {
   /** The snapshots that it has taken in this generation. */
   snapshots: number;
   /** At a barrier: for how many of the keyed stages it has sent all that goes before it. */
   aligned: number;
   progress: Progress;
-  /** By their index in the plan: it will send no time before these, but for stragglers. */
+  /** By their index in the plan: it will send no time before these, but for late records. */
   watermarks: readonly number[];
 }
 
 interface Peer {
   readonly index: number;
-  readonly standing: Standing;
+  readonly header: FrameHeader;
   readonly outgoing: ByteWriter;
   readonly incoming: Uint8Array[];
 }
@@ -48,8 +48,8 @@ const UNKNOWN: Progress = { ...ENDED, activeMs: -Infinity };
 
 /**
  * Joins one worker's dataflow to those of the others, by frames that must arrive once and in order.
- * A frame is a `Standing` and then messages, each with its route's number times two, plus one if a
- * straggler's receipt comes before it.
+ * A frame is a `FrameHeader` and then messages, each with its route's number times two, plus one if a
+ * late record's receipt comes before it.
  */
 export class Exchange implements Peers {
   readonly #dataflow: Dataflow;
@@ -59,8 +59,8 @@ export class Exchange implements Peers {
   readonly #peers: readonly Peer[];
   readonly #keyed: readonly Stage[];
   readonly #routes: readonly Route[];
-  readonly #own: Standing;
-  /** The standing that the peers were last told. */
+  readonly #own: FrameHeader;
+  /** The header that the peers were last told. */
   #told: readonly number[] = [];
 
   constructor(dataflow: Dataflow, { self, workerCount, shardOwners }: Sharing) {
@@ -72,14 +72,14 @@ export class Exchange implements Peers {
       inbox,
       codec: createRowCodec(inbox.plan.fields, dataflow.ids),
     }));
-    const standing = (): Standing => {
+    const header = (): FrameHeader => {
       const watermarks = Array.from(dataflow.watermarks.values, () => -Infinity);
       return { snapshots: 0, aligned: 0, progress: UNKNOWN, watermarks };
     };
-    this.#own = standing();
+    this.#own = header();
     this.#byIndex = Array.from({ length: workerCount }, (_, index) => {
       if (index === self) return undefined;
-      return { index, standing: standing(), outgoing: new ByteWriter(), incoming: [] };
+      return { index, header: header(), outgoing: new ByteWriter(), incoming: [] };
     });
     this.#peers = this.#byIndex.filter((peer) => peer !== undefined);
     dataflow.peers = this;
@@ -88,7 +88,7 @@ export class Exchange implements Peers {
 
   /** The progress of the other workers' partitions. */
   get progressElsewhere(): Progress {
-    return this.#peers.reduce((all, { standing }) => mergeProgress(all, standing.progress), ENDED);
+    return this.#peers.reduce((all, { header }) => mergeProgress(all, header.progress), ENDED);
   }
 
   divert(stage: Stage): void {
@@ -110,13 +110,13 @@ export class Exchange implements Peers {
   flush(progress: Progress, send: (worker: number, frame: Uint8Array) => void): void {
     this.#own.progress = progress;
     this.#own.watermarks = [...this.#dataflow.watermarks.values];
-    const header = numbersOf(this.#own);
-    const isNews = header.some((number, at) => number !== this.#told[at]);
-    this.#told = header;
+    const numbers = numbersOf(this.#own);
+    const isNews = numbers.some((number, at) => number !== this.#told[at]);
+    this.#told = numbers;
     for (const { index, outgoing } of this.#peers) {
       if (outgoing.length === 0 && !isNews) continue;
-      const frame = new ByteWriter(header.length * 8 + outgoing.length);
-      for (const number of header) frame.double(number);
+      const frame = new ByteWriter(numbers.length * 8 + outgoing.length);
+      for (const number of numbers) frame.double(number);
       frame.raw(outgoing.written());
       outgoing.length = 0;
       send(index, frame.bytes);
@@ -130,10 +130,10 @@ export class Exchange implements Peers {
   /** Handles the frames that came, and tells whether there was one. */
   absorb(): boolean {
     let any = false;
-    for (const { incoming, standing } of this.#peers) {
+    for (const { incoming, header } of this.#peers) {
       while (incoming.length > 0) {
         const reader = new ByteReader(incoming[0]);
-        const said = readStanding(reader, standing.watermarks.length);
+        const said = readHeader(reader, header.watermarks.length);
         // What a peer sent after its snapshot must wait for this worker's.
         if (said.snapshots > this.#own.snapshots) {
           reached.frameAheadOfBarrier++;
@@ -141,10 +141,10 @@ export class Exchange implements Peers {
         }
         incoming.shift();
         this.#deliver(reader);
-        Object.assign(standing, said);
+        Object.assign(header, said);
         this.#sharePeersWatermarks();
         this.#dataflow.advance(-Infinity);
-        this.#dataflow.tidy();
+        this.#dataflow.compact();
         any = true;
       }
     }
@@ -158,8 +158,8 @@ export class Exchange implements Peers {
   align(): boolean {
     const own = this.#own;
     const reached = this.#peers.reduce(
-      (lowest, { standing }) =>
-        Math.min(lowest, standing.snapshots === own.snapshots ? standing.aligned : 0),
+      (lowest, { header }) =>
+        Math.min(lowest, header.snapshots === own.snapshots ? header.aligned : 0),
       Infinity,
     );
     own.aligned = Math.min(reached + 1, this.#keyed.length);
@@ -172,14 +172,14 @@ export class Exchange implements Peers {
   }
 
   #sharePeersWatermarks(): void {
-    this.#dataflow.watermarks.elsewhere = this.#peers.map(({ standing }) => standing.watermarks);
+    this.#dataflow.watermarks.elsewhere = this.#peers.map(({ header }) => header.watermarks);
   }
 
   /** Takes the messages for other workers' shards out of an inbox. */
   #divert(route: Route): void {
     const { inbox } = route, { messages, count, keyCodec: { handleOf }, plan: { combine } } = inbox;
-    const { ids, straggler } = this.#dataflow, owners = this.#shardOwners;
-    const combined = combine && !straggler ? new Map<number, Row>() : undefined;
+    const { ids, lateRecord } = this.#dataflow, owners = this.#shardOwners;
+    const combined = combine && !lateRecord ? new Map<number, Row>() : undefined;
     const peerOf = (key: number): Peer | undefined =>
       this.#byIndex[owners[shardOf(ids.hashOf(key), owners.length)]];
     inbox.count = 0;
@@ -194,9 +194,9 @@ export class Exchange implements Peers {
   }
 
   #write({ outgoing }: Peer, { index, codec }: Route, message: Row): void {
-    const { straggler } = this.#dataflow;
-    outgoing.count(index * 2 + (straggler ? 1 : 0));
-    if (straggler) outgoing.text(JSON.stringify(straggler.receipt));
+    const { lateRecord } = this.#dataflow;
+    outgoing.count(index * 2 + (lateRecord ? 1 : 0));
+    if (lateRecord) outgoing.text(JSON.stringify(lateRecord.receipt));
     codec.encode(outgoing, message);
   }
 
@@ -210,7 +210,7 @@ export class Exchange implements Peers {
         const receipt = readReceipt(reader, dataflow.plan);
         dataflow.advance(-Infinity);
         inbox.messages[inbox.count++] = codec.decode(reader);
-        dataflow.deliverAsStraggler(receipt);
+        dataflow.deliverLateRecord(receipt);
         continue;
       }
       inbox.messages[inbox.count++] = codec.decode(reader);
@@ -219,7 +219,7 @@ export class Exchange implements Peers {
   }
 }
 
-function numbersOf({ snapshots, aligned, progress, watermarks }: Standing): number[] {
+function numbersOf({ snapshots, aligned, progress, watermarks }: FrameHeader): number[] {
   return [snapshots, aligned, ...progressNumbers(progress), ...watermarks];
 }
 
@@ -234,7 +234,7 @@ function readReceipt(reader: ByteReader, { sources }: Plan): Receipt {
   throw new DecodeError("a frame holds a damaged receipt");
 }
 
-function readStanding(reader: ByteReader, watermarkCount: number): Standing {
+function readHeader(reader: ByteReader, watermarkCount: number): FrameHeader {
   const next = (): number => {
     const number = reader.double();
     if (Number.isNaN(number)) throw new DecodeError("a frame's header holds no number");

@@ -4,7 +4,7 @@ import { createMessageCodec, type MessageCodec } from "../codec/message_codec.ts
 import { createRowCodec } from "../codec/row_codec.ts";
 import type { InputPlan } from "../model/plan.ts";
 import type { Row, Schema } from "../model/schema.ts";
-import type { Ledger } from "./ledger.ts";
+import type { OutputBuffer } from "./output_buffer.ts";
 
 /** The messages that wait for one handler of a stage. */
 export class Inbox {
@@ -32,13 +32,13 @@ export class Outlet {
   readonly #addRow: ((row: Row) => void) | undefined;
 
   /** @param results Set for the stream of result rows. */
-  constructor(fields: Schema, ids: IdTable, results: Ledger | undefined) {
+  constructor(fields: Schema, ids: IdTable, results: OutputBuffer | undefined) {
     this.codec = createMessageCodec(fields, ids);
     const rowCodec = results && createRowCodec(fields, ids);
     this.#addRow = rowCodec && ((row) => results.addRow(row, rowCodec));
   }
 
-  pour(message: Row): void {
+  emit(message: Row): void {
     const { inboxes } = this;
     for (let index = 0; index < inboxes.length; index++) {
       const inbox = inboxes[index];

@@ -1,5 +1,5 @@
 import { isBusy } from "./activity.ts";
-import type { TimeRules } from "./lane.ts";
+import type { TimeRules } from "./partition_tracker.ts";
 import type { SourceProgress } from "./progress.ts";
 
 /** How long a busy source may be silent before it counts as idle, unless `--idle-after` is given. */

@@ -1,4 +1,4 @@
-import { reached } from "../model/rare_branches.ts";
+import { reached } from "../util/rare_branches.ts";
 import { type Activity, mergeActivity, NO_ACTIVITY } from "./activity.ts";
 
 /** What a set of partitions says about one source. Only those of streams have a say. */

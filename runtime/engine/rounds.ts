@@ -97,7 +97,7 @@ function scopeOf(state: StateSchema, actors: ActorStore): object {
 }
 
 /**
- * Loads each actor, runs `call`, and stores what it left. The plain twin of this is `ActorStore`'s
+ * Loads each actor, runs `call`, and stores what it left. The reference implementation of this is `ActorStore`'s
  * `stateAt`, `keep` and `addTimer`, which also take the rare cases. All actors of a round borrow
  * the same lists, since the first push to a new array costs more than most handlers do.
  */

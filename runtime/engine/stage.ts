@@ -1,8 +1,8 @@
 import { compile } from "../codec/field_code.ts";
 import { createMessageCodec } from "../codec/message_codec.ts";
-import { messageOf, RunError } from "../model/errors.ts";
+import { messageOf, RunError } from "../util/errors.ts";
 import type { StagePlan } from "../model/plan.ts";
-import { reached } from "../model/rare_branches.ts";
+import { reached } from "../util/rare_branches.ts";
 import type { Row } from "../model/schema.ts";
 import type { StageWatermarks } from "../model/watermark_plan.ts";
 import { FIRST_PLACE } from "./actor_heap.ts";
@@ -28,7 +28,7 @@ import {
 } from "./rounds.ts";
 import { TAKEN_TIMERS_MIN } from "./timer_queue.ts";
 
-export type { Straggler, Surroundings } from "./actor_self.ts";
+export type { LateRecord, Surroundings } from "./actor_self.ts";
 
 const QUOTED_CHARS_MAX = 500;
 
@@ -67,7 +67,7 @@ export class Stage {
     this.#commons = stage;
     // Generated, so that each stage has a function of its own to be inlined in its handlers.
     this.#send = compile(
-      `return (message) => stage.isHandling ? outlet.pour(copy(message)) : refuse(stage, "send");`,
+      `return (message) => stage.isHandling ? outlet.emit(copy(message)) : refuse(stage, "send");`,
       ids,
       { stage, outlet, copy: outlet.codec.copy, refuse: refuseCallAfterReturn },
     );
@@ -104,17 +104,17 @@ export class Stage {
   deliver(): void {
     const { inboxes, plan } = this;
     if (inboxes.every(({ count }) => count === 0)) return;
-    const isStraggler = this.#commons.around.straggler !== undefined;
+    const isLateRecord = this.#commons.around.lateRecord !== undefined;
     const needsKeys = !plan.isStateless &&
-      (isStraggler || this.hasDueTimers || this.#held.size > 0);
+      (isLateRecord || this.hasDueTimers || this.#held.size > 0);
     const keys = needsKeys ? this.#waitingKeys() : [];
     // An actor never sees a watermark that has passed one of its timers.
     if (this.hasDueTimers) reached.timerFiredBeforeMessage += this.#fireTimersOf(keys);
     for (let index = 0; index < inboxes.length; index++) {
       if (inboxes[index].count > 0) this.#handle(inboxes[index], this.#messageRounds[index]);
     }
-    // What these send stems from the straggler, and other timers have nothing to do with it.
-    if (isStraggler) this.#fireTimersOf(keys);
+    // What these send stems from the late record, and other timers have nothing to do with it.
+    if (isLateRecord) this.#fireTimersOf(keys);
     this.#noteChanges(keys);
   }
 

@@ -1,4 +1,4 @@
-import { tuning } from "../model/tuning.ts";
+import { tuning } from "../util/tuning.ts";
 
 /**
  * How much each stage may do for its timers in one step, counted in timers and in the messages that

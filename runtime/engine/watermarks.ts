@@ -1,4 +1,4 @@
-import { messageOf, RunError } from "../model/errors.ts";
+import { messageOf, RunError } from "../util/errors.ts";
 import type { Plan } from "../model/plan.ts";
 import { SOURCE_WATERMARK, type WatermarkIndex } from "../model/watermark_plan.ts";
 import type { Stage } from "./stage.ts";

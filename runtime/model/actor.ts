@@ -52,9 +52,9 @@ export interface Self<State, Output, Key = unknown, Input extends string = strin
     table: Lookup<Fields>,
     key: Id | string,
   ): Readonly<Infer<Fields>> | undefined;
-  /** Enters in the run's accounts that a record from `input` was left out by the named rule. */
+  /** Enters in the run's record counts that a record from `input` was left out by the named rule. */
   skip(input: Input, rule: string): void;
-  /** Enters in the run's accounts that a record from `input` was counted, but with a remark. */
+  /** Enters in the run's record counts that a record from `input` was counted, but with a remark. */
   remark(input: Input, remark: string): void;
   /**
    * Makes the record behind this message a dead letter with the reason `late`.

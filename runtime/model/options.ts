@@ -1,6 +1,6 @@
 // Deno does not check types when it runs a job, so the public functions check their options.
 import type { Schema } from "./schema.ts";
-import { suggest } from "./suggest.ts";
+import { suggest } from "../util/suggest.ts";
 
 /** Says what is wrong with a value, as the rest of a sentence that starts with its name. */
 export type Rule = (value: unknown) => string | undefined;

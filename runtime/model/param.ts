@@ -1,7 +1,7 @@
-import { formatDuration, parseDuration } from "./duration.ts";
-import { messageOf, UsageError } from "./errors.ts";
+import { formatDuration, parseDuration } from "../util/duration.ts";
+import { messageOf, UsageError } from "../util/errors.ts";
 import * as is from "./options.ts";
-import { suggest } from "./suggest.ts";
+import { suggest } from "../util/suggest.ts";
 
 /** A setting of a job that `--set NAME=VALUE` changes. Made with {@linkcode param}. */
 export interface Param<Value = unknown> {

@@ -1,12 +1,12 @@
 import type { Hold, Inputs, Self, Stream } from "./actor.ts";
-import { EddyError, messageOf, UsageError } from "./errors.ts";
+import { EddyError, messageOf, UsageError } from "../util/errors.ts";
 import type { Job, Lookup, Source, Table } from "./job.ts";
 import { checkJob, checkResultColumns, checkStage } from "./job_checks.ts";
 import type { LookupCount } from "./lookup_counts.ts";
 import { type Params, type ParamValues, resolveParams } from "./param.ts";
 import type { Row, Schema, StateSchema } from "./schema.ts";
 import type { ResultLayout } from "./sink.ts";
-import { suggest } from "./suggest.ts";
+import { suggest } from "../util/suggest.ts";
 import { planWatermarks, type WatermarkPlan } from "./watermark_plan.ts";
 
 /** An actor's view of itself, with the job's types erased. */

@@ -1,4 +1,4 @@
-import type { Json } from "./json.ts";
+import type { Json } from "../util/json.ts";
 import type { Row, Schema } from "./schema.ts";
 
 /** How the records of one source are to be understood. */
@@ -32,8 +32,8 @@ export interface RecordLayout {
    * no record has get a warning later, so that none is named twice.
    */
   readonly toldAbsent?: Set<string>;
-  /** Lets a decoder give a ticket from `issueTicket` in place of the text of an id. */
-  readonly idTickets?: boolean;
+  /** Lets a decoder give a pending id from `addPendingId` in place of the text of an id. */
+  readonly defersIds?: boolean;
   /** The time field whose local times in a repeated hour are marked, for the engine to settle. */
   readonly settledTimeField?: string;
   /** Tells the user something once, on standard error. */

@@ -1,4 +1,4 @@
-import type { Json } from "./json.ts";
+import type { Json } from "../util/json.ts";
 import type { LookupCounts } from "./lookup_counts.ts";
 import type { Row } from "./schema.ts";
 

@@ -1,21 +1,21 @@
 import { unpackRows } from "../codec/packed_rows.ts";
 import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
-import { recordCounts } from "../engine/accounts.ts";
+import { recordCounts } from "../engine/record_counts.ts";
 import { OUTAGE_WAIT_MS } from "../engine/outage.ts";
 import { chooseShardCount } from "../engine/shards.ts";
-import { createJsonDecoder, createStreamDecoder } from "../formats/json_record.ts";
-import { createRowFormatter } from "../formats/row_json.ts";
-import { parseDuration } from "../model/duration.ts";
+import { createJsonDecoder, createStreamDecoder } from "../formats/json/decoder.ts";
+import { createRowFormatter } from "../formats/json/row_writer.ts";
+import { parseDuration } from "../util/duration.ts";
 import type { Job } from "../model/job.ts";
 import { type Plan, planJob } from "../model/plan.ts";
 import { BadRecord, BATCH_RECORDS_MAX } from "../model/source.ts";
-import { suggest } from "../model/suggest.ts";
-import { AheadWarner } from "../run/ahead_warner.ts";
-import type { Snapshot } from "../run/committer.ts";
-import { LateWarner } from "../run/late_warner.ts";
-import { Worker } from "../run/worker.ts";
-import { openBlob } from "../state/blob.ts";
-import { EMPTY_CHAIN, segmentNames } from "../state/segments.ts";
+import { suggest } from "../util/suggest.ts";
+import { AheadWarner } from "../execution/ahead_warner.ts";
+import type { Snapshot } from "../execution/committer.ts";
+import { LateWarner } from "../execution/late_warner.ts";
+import { Worker } from "../execution/worker.ts";
+import { openBlob } from "../checkpoint/blob.ts";
+import { EMPTY_CHAIN, segmentNames } from "../checkpoint/segments.ts";
 import { MemoryPartition } from "./memory_partition.ts";
 import type { Account, JobDriver, JsonRow, TestOptions } from "./types.ts";
 
@@ -60,7 +60,7 @@ export class Driver implements JobDriver {
     this.#format = createRowFormatter(this.#plan.result.fields);
     this.#partitions = this.#plan.sources.map(({ name: source, fields, time: timeField, only }) => {
       const layout = { ...PLAIN_LAYOUT, source, fields, timeField, only, timezone };
-      const decode = createStreamDecoder({ ...layout, idTickets: true }),
+      const decode = createStreamDecoder({ ...layout, defersIds: true }),
         batchSize = options.batchSize ?? BATCH_RECORDS_MAX;
       return Array.from(
         { length: options.partitions ?? 1 },
@@ -76,7 +76,10 @@ export class Driver implements JobDriver {
   }
 
   get rows(): JsonRow[] {
-    const rows = [...this.#savedRows, ...unpackRows(this.#worker.ledger.output.rows, this.#codec)];
+    const rows = [
+      ...this.#savedRows,
+      ...unpackRows(this.#worker.outputBuffer.output.rows, this.#codec),
+    ];
     return rows.map((row) => JSON.parse(this.#format(row)));
   }
 
@@ -85,13 +88,13 @@ export class Driver implements JobDriver {
   }
 
   get deadLetters(): JsonRow[] {
-    const lines = [...this.#savedLetters, ...this.#worker.ledger.output.deadLetters];
+    const lines = [...this.#savedLetters, ...this.#worker.outputBuffer.output.deadLetters];
     return lines.map((line) => JSON.parse(line));
   }
 
   get accounts(): Record<string, Account> {
     return Object.fromEntries(
-      Object.entries(this.#worker.ledger.accounts).map(([source, account]) => [
+      Object.entries(this.#worker.outputBuffer.accounts).map(([source, account]) => [
         source,
         recordCounts(account),
       ]),

@@ -73,7 +73,7 @@ export interface JobDriver {
   readonly openRows: JsonRow[];
   /** The dead letters so far. */
   readonly deadLetters: JsonRow[];
-  /** The accounts, by source. */
+  /** The record counts, by source. */
   readonly accounts: Record<string, Account>;
   /** The warnings so far. Those of late records and fast clocks come at a checkpoint. */
   readonly warnings: readonly string[];

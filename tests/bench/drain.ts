@@ -1,10 +1,10 @@
 // Reads a job's input on one thread, with no actors: drain.ts read|decode JOB RECORDS NAME=WHERE…
 import { Buffer } from "node:buffer";
 import { parseTopicAddress } from "../../runtime/cli/kafka_address.ts";
-import { collectTickets } from "../../runtime/codec/id_tickets.ts";
+import { takePendingIds } from "../../runtime/codec/pending_ids.ts";
 import { openFileSource } from "../../runtime/connectors/files/file_source.ts";
 import { openKafkaSource } from "../../runtime/connectors/kafka/source.ts";
-import { createJsonDecoder } from "../../runtime/formats/json_record.ts";
+import { createJsonDecoder } from "../../runtime/formats/json/decoder.ts";
 import { planJob, type SourcePlan } from "../../runtime/model/plan.ts";
 import { BadRecord, SKIPPED, type SourceOptions } from "../../runtime/model/source.ts";
 
@@ -31,7 +31,7 @@ async function countRecords(source: SourcePlan, where: string): Promise<number> 
   const options: SourceOptions = {
     layout: {
       ...{ source: name, fields, timeField, only, unused },
-      ...{ columns: {}, timezone: "UTC", idTickets: true, notify: console.error },
+      ...{ columns: {}, timezone: "UTC", defersIds: true, notify: console.error },
     },
     cursors: {},
     untilEnd: true,
@@ -47,7 +47,7 @@ async function countRecords(source: SourcePlan, where: string): Promise<number> 
     woken = Promise.withResolvers();
     for (const partition of reader.partitions) {
       for (let batch; !partition.ended && (batch = partition.take());) {
-        collectTickets();
+        takePendingIds();
         for (const record of batch.records) {
           if (record instanceof BadRecord && record !== SKIPPED) throw new Error(record.error);
         }

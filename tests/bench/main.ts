@@ -2,7 +2,7 @@
 import { cpSync } from "node:fs";
 import { cpus, totalmem } from "node:os";
 import { Argument, Command } from "commander";
-import { messageOf } from "../../runtime/model/errors.ts";
+import { messageOf } from "../../runtime/util/errors.ts";
 import { planJob } from "../../runtime/model/plan.ts";
 import { Workspace } from "../support/eddy.ts";
 import { Arena } from "./arena.ts";

@@ -1,8 +1,8 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { Channel, Kind } from "../../runtime/cluster/channel.ts";
-import { addressOf, Switchboard } from "../../runtime/cluster/switchboard.ts";
+import { Channel, Kind } from "../../runtime/execution/channel.ts";
+import { addressOf, ChannelMux } from "../../runtime/execution/channel_mux.ts";
 import { Dice } from "../simulation/dice.ts";
 
 const TICK_MS = 10;
@@ -98,9 +98,9 @@ Deno.test("Channel is unharmed by packets that no peer could have sent", () => {
   fc.assert(property, { seed: 1, numRuns: 300 });
 });
 
-Deno.test("Switchboard takes damaged packets without throwing or making up bytes", () => {
+Deno.test("ChannelMux takes damaged packets without throwing or making up bytes", () => {
   const boardOf = (self, send, deliver) =>
-    new Switchboard({ generation: 1, self, endpointCount: 2, packetBytesMax: 40, send, deliver });
+    new ChannelMux({ generation: 1, self, endpointCount: 2, packetBytesMax: 40, send, deliver });
   for (let seed = 0; seed < 500; seed++) {
     const dice = new Dice(seed), packets: Uint8Array[] = [];
     const sender = boardOf(0, (packet) => packets.push(packet), () => {});

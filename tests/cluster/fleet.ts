@@ -53,8 +53,8 @@ export async function openFleet(space: Workspace, { nats, redis }, args: string[
         const status = await fleet.ask();
         if (!status) return undefined;
         const nodeOf = (id) => nodes.find(({ stderr }) => stderr.includes(`as node ${id}.`));
-        const seated = new Set(status.workers.map(({ node }) => nodeOf(node)));
-        if (seated.has(undefined) || seated.size !== nodes.length) return undefined;
+        const assigned = new Set(status.workers.map(({ node }) => nodeOf(node)));
+        if (assigned.has(undefined) || assigned.size !== nodes.length) return undefined;
         const coordinator = nodeOf(status.coordinator);
         return { status, coordinator, followers: nodes.filter((node) => node !== coordinator) };
       }),

@@ -1,7 +1,7 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
 import assert from "node:assert/strict";
 import { Redis } from "ioredis";
-import { keysOf } from "../../runtime/state/redis/keys.ts";
+import { keysOf } from "../../runtime/cluster/redis/keys.ts";
 import { scratchTable } from "../postgres/support.ts";
 import { makeCertificates } from "../services/certificates.ts";
 import { groupLags } from "../services/kafka_tools.ts";

@@ -1,6 +1,6 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
 import assert from "node:assert/strict";
-import { whyNotOut } from "../../runtime/run/why.ts";
+import { whyNotOut } from "../../runtime/execution/why.ts";
 
 const partition = (more) => ({
   ...{ source: "clicks", partition: "2", lag: 0, watermark: "2025-01-01T00:00:10Z" },

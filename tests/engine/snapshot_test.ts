@@ -4,7 +4,7 @@ import * as fc from "fast-check";
 import { actor, defineJob, field } from "eddy";
 import { ByteWriter } from "../../runtime/codec/bytes.ts";
 import { Dataflow } from "../../runtime/engine/dataflow.ts";
-import { Ledger } from "../../runtime/engine/ledger.ts";
+import { OutputBuffer } from "../../runtime/engine/output_buffer.ts";
 import { planJob } from "../../runtime/model/plan.ts";
 import { readActors } from "../fuzz/plain_state.ts";
 
@@ -33,13 +33,13 @@ const plan = planJob(defineJob({
     }),
 }));
 
-const newDataflow = () => new Dataflow(plan, new Ledger(["events"]));
+const newDataflow = () => new Dataflow(plan, new OutputBuffer(["events"]));
 
 function feed(dataflow, events) {
   const ts = Math.max(dataflow.watermark, 0) + 3;
   for (const [key, n] of events) dataflow.push(0, { key: `k${key}`, n, ts });
   dataflow.advance(ts);
-  dataflow.tidy();
+  dataflow.compact();
 }
 
 function save(dataflow, whole, meanwhile = () => {}) {

@@ -2,12 +2,12 @@
 import assert from "node:assert/strict";
 import { actor, field } from "eddy";
 import { count, tumbling, windowed } from "eddy/actors";
-import { createJsonDecoder } from "../../runtime/formats/json_record.ts";
+import { createJsonDecoder } from "../../runtime/formats/json/decoder.ts";
 import { planJob } from "../../runtime/model/plan.ts";
-import { tuning } from "../../runtime/model/tuning.ts";
-import { Worker } from "../../runtime/run/worker.ts";
-import { openBlob } from "../../runtime/state/blob.ts";
-import { EMPTY_CHAIN } from "../../runtime/state/segments.ts";
+import { tuning } from "../../runtime/util/tuning.ts";
+import { Worker } from "../../runtime/execution/worker.ts";
+import { openBlob } from "../../runtime/checkpoint/blob.ts";
+import { EMPTY_CHAIN } from "../../runtime/checkpoint/segments.ts";
 import { MemoryPartition } from "../../runtime/testing/memory_partition.ts";
 import { jobOf, T0 } from "../actors/support.ts";
 
@@ -51,15 +51,15 @@ const byKey = (events) =>
 Deno.test("timers that fall due together fire over many steps, with a checkpoint between", () => {
   withBudget(1000, () => {
     let worker = workerOn(byKey), steps = 0;
-    while (worker.ledger.rowCount === 0) worker.step(T0);
-    assert.ok(worker.ledger.rowCount <= 1000 + 512);
+    while (worker.outputBuffer.rowCount === 0) worker.step(T0);
+    assert.ok(worker.outputBuffer.rowCount <= 1000 + 512);
 
     const { output, blobs, ...state } = worker.snapshot(BLANK, "run");
     assert.equal(state.finished, false);
     worker = workerOn(byKey, { ...JSON.parse(JSON.stringify(state)), blobs });
     while (worker.step(T0)) steps++;
     assert.ok(steps > 10 && worker.finished);
-    assert.equal(output.rows.length + worker.ledger.rowCount, KEYS);
+    assert.equal(output.rows.length + worker.outputBuffer.rowCount, KEYS);
   });
 });
 
@@ -74,7 +74,9 @@ Deno.test("timers stop once the output is full", () => {
     })
   );
   const sizes = [];
-  while (worker.step(T0) || worker.ledger.hasOutput) sizes.push(worker.ledger.takeOutput().rows);
+  while (worker.step(T0) || worker.outputBuffer.hasOutput) {
+    sizes.push(worker.outputBuffer.takeOutput().rows);
+  }
   assert.equal(sizes.reduce((sum, { length }) => sum + length, 0), KEYS);
   assert.ok(sizes.every(({ bytes }) => bytes.length < 40 << 20));
 });

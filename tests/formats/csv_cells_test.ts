@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { parseCsv } from "../../runtime/formats/csv.ts";
-import { CsvCells } from "../../runtime/formats/csv_cells.ts";
-import { UTF8 } from "../../runtime/formats/encoding.ts";
+import { parseCsv } from "../../runtime/formats/csv/writer.ts";
+import { CsvCells } from "../../runtime/formats/csv/cells.ts";
+import { UTF8 } from "../../runtime/formats/text/encoding.ts";
 import { SEED, utf8 } from "./support.ts";
 
 Deno.test("CsvCells splits a record as the CSV library does", () => {

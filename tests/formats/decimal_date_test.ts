@@ -3,11 +3,11 @@ import * as fc from "fast-check";
 import { openCsvSink } from "../../runtime/connectors/files/csv_sink.ts";
 import { readResults } from "../../runtime/connectors/files/read_results.ts";
 import { Table } from "../../runtime/connectors/terminal/table.ts";
-import { Conventions, NO_CONVENTIONS } from "../../runtime/formats/conventions.ts";
-import { plainDecimalAt } from "../../runtime/formats/decimal_bytes.ts";
-import { FieldReader } from "../../runtime/formats/field_reader.ts";
-import { formatLine } from "../../runtime/formats/flink_csv.ts";
-import { createRowFormatter } from "../../runtime/formats/row_json.ts";
+import { Conventions, NO_CONVENTIONS } from "../../runtime/formats/values/conventions.ts";
+import { plainDecimalAt } from "../../runtime/formats/values/decimal_bytes.ts";
+import { FieldReader } from "../../runtime/formats/values/field_reader.ts";
+import { formatLine } from "../../runtime/formats/csv/flink_csv.ts";
+import { createRowFormatter } from "../../runtime/formats/json/row_writer.ts";
 import { Decimal } from "../../runtime/model/decimal.ts";
 import { field, type ScalarField } from "../../runtime/model/schema.ts";
 import { BadRecord } from "../../runtime/model/source.ts";
@@ -44,7 +44,7 @@ Deno.test("FieldReader reads a date as the day that is written", () => {
   }
 });
 
-Deno.test("plainDecimalAt agrees with its plain twin, in value and in what it notes", () => {
+Deno.test("plainDecimalAt agrees with its reference implementation, in value and in what it notes", () => {
   let taken = 0;
   const texts = fc.stringMatching(/^-?[0-9]{0,12}([.,][0-9]{0,7}0?)?[.e-]?$/);
   const marks = fc.constantFrom(undefined, "." as const, "," as const);

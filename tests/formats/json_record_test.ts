@@ -1,15 +1,15 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { NO_CONVENTIONS } from "../../runtime/formats/conventions.ts";
-import { findLineEnd } from "../../runtime/formats/framer.ts";
-import { createLastTimeRun } from "../../runtime/formats/json_last_time.ts";
-import { compileJsonLineRun } from "../../runtime/formats/json_line_run.ts";
-import { createPlainJsonDecoder } from "../../runtime/formats/json_plain.ts";
-import { createJsonDecoder, createJsonRowDecoder } from "../../runtime/formats/json_record.ts";
-import { compileJsonScanner } from "../../runtime/formats/json_scanner.ts";
-import { NESTING_MAX, RECORD_BYTES_MAX } from "../../runtime/formats/limits.ts";
-import { RowShape } from "../../runtime/formats/row_shape.ts";
+import { NO_CONVENTIONS } from "../../runtime/formats/values/conventions.ts";
+import { findLineEnd } from "../../runtime/formats/text/framer.ts";
+import { createLastTimeRun } from "../../runtime/formats/json/last_time.ts";
+import { compileJsonLineRun } from "../../runtime/formats/json/line_run.ts";
+import { createPlainJsonDecoder } from "../../runtime/formats/json/reference_decoder.ts";
+import { createJsonDecoder, createJsonRowDecoder } from "../../runtime/formats/json/decoder.ts";
+import { compileJsonScanner } from "../../runtime/formats/json/scanner.ts";
+import { NESTING_MAX, RECORD_BYTES_MAX } from "../../runtime/formats/values/limits.ts";
+import { RowShape } from "../../runtime/formats/values/row_shape.ts";
 import { field } from "../../runtime/model/schema.ts";
 import { BadRecord, SKIPPED } from "../../runtime/model/source.ts";
 import { layoutOf, SALES, SEED, utf8 } from "./support.ts";
@@ -152,7 +152,7 @@ const records = fc.record({
   return Uint8Array.from(bytes);
 });
 
-Deno.test("createJsonRowDecoder agrees with its plain twin, whatever lies around a record", () => {
+Deno.test("createJsonRowDecoder agrees with its reference implementation, whatever lies around a record", () => {
   const shape = RowShape.of(layoutOf(SALES, { timezone: "Europe/Paris" }));
   const fast = createJsonRowDecoder(shape);
   const plain = createPlainJsonDecoder(shape);
@@ -172,7 +172,7 @@ Deno.test("createJsonRowDecoder agrees with its plain twin, whatever lies around
   assert.ok(good > 5000, `only ${good} records were good`);
 });
 
-Deno.test("createJsonRowDecoder agrees with its plain twin on decimals, dates and a rule", () => {
+Deno.test("createJsonRowDecoder agrees with its reference implementation on decimals, dates and a rule", () => {
   const fields = { ...SALES, amount: field.decimal().optional(), at: field.date() };
   const full = RowShape.of(layoutOf(fields, { only: { field: "buyer", values: ["a"] } }));
   const buyers = fc.constantFrom("", '"buyer":"a",', '"buyer":"b",', '"Buyer":7,', '"buyer":"",');
@@ -214,7 +214,7 @@ Deno.test("createLastTimeRun gives the lowest time of the good records that it p
   assert.ok(passed > 2000, `only ${passed} lines were passed`);
 });
 
-Deno.test("compileJsonLineRun agrees with its plain twin on every line that it takes", () => {
+Deno.test("compileJsonLineRun agrees with its reference implementation on every line that it takes", () => {
   const shapes = [
     layoutOf(SALES, { timezone: "Europe/Paris" }),
     layoutOf({ ...SALES, amount: field.decimal().optional() }, {

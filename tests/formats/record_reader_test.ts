@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { ChunkFeed } from "../../runtime/formats/byte_feed.ts";
-import { NO_CONVENTIONS } from "../../runtime/formats/conventions.ts";
-import { RecordReader } from "../../runtime/formats/record_reader.ts";
-import { FormatDetector, type TextFormat } from "../../runtime/formats/text_format.ts";
-import { RunError } from "../../runtime/model/errors.ts";
+import { ChunkFeed } from "../../runtime/formats/text/byte_feed.ts";
+import { NO_CONVENTIONS } from "../../runtime/formats/values/conventions.ts";
+import { RecordReader } from "../../runtime/formats/text/record_reader.ts";
+import { FormatDetector, type TextFormat } from "../../runtime/formats/text/text_format.ts";
+import { RunError } from "../../runtime/util/errors.ts";
 import { field } from "../../runtime/model/schema.ts";
 import { layoutOf, SEED, utf8 } from "./support.ts";
 

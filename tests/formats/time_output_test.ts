@@ -1,7 +1,7 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { formatSqlTime, formatTime } from "../../runtime/formats/time_output.ts";
+import { formatSqlTime, formatTime } from "../../runtime/formats/values/time_output.ts";
 
 Deno.test("times print as Date prints them", () => {
   const times = fc.oneof(...[2e5, 2e7, 4e12, 8.64e15].map((max) => fc.integer({ min: -max, max })));

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { NO_CONVENTIONS } from "../../runtime/formats/conventions.ts";
-import { FieldReader } from "../../runtime/formats/field_reader.ts";
-import { canonicalDigits } from "../../runtime/formats/number_text.ts";
-import { isoTimeAt } from "../../runtime/formats/time_bytes.ts";
-import { localClock } from "../../runtime/formats/time_zone.ts";
+import { NO_CONVENTIONS } from "../../runtime/formats/values/conventions.ts";
+import { FieldReader } from "../../runtime/formats/values/field_reader.ts";
+import { canonicalDigits } from "../../runtime/formats/values/number_text.ts";
+import { isoTimeAt } from "../../runtime/formats/values/time_bytes.ts";
+import { localClock } from "../../runtime/formats/values/time_zone.ts";
 import { field, type ScalarKind } from "../../runtime/model/schema.ts";
 import { BadRecord, type RecordLayout } from "../../runtime/model/source.ts";
 import { layoutOf, SEED, utf8 } from "./support.ts";
@@ -144,7 +144,7 @@ Deno.test("localClock agrees with Temporal through a year", () => {
   }
 });
 
-Deno.test("isoTimeAt agrees with Date, and with its plain twin after a change of one byte", () => {
+Deno.test("isoTimeAt agrees with Date, and with its reference implementation after a change of one byte", () => {
   const { read } = reading("time");
   const scan = (text: string) => isoTimeAt(utf8(text), 0, text.length, (localMs) => localMs);
   const dates = fc.integer({ min: -6e13, max: 2.5e14 });

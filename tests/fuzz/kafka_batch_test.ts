@@ -44,7 +44,7 @@ Deno.test("RecordWalker gives no wrong value from a batch that was damaged on it
   await fc.assert(property, { seed: SEED, numRuns: 2000 });
 });
 
-Deno.test("RecordWalker agrees with its plain twin on mutated batches with a right checksum", async () => {
+Deno.test("RecordWalker agrees with its reference implementation on mutated batches with a right checksum", async () => {
   let compared = 0;
   const property = fc.property(BATCHES, edits(EDGE_BYTES), (batch, edits) => {
     const covered = Buffer.from(mutate(batch.subarray(COVERED_AT), edits));
@@ -53,7 +53,7 @@ Deno.test("RecordWalker agrees with its plain twin on mutated batches with a rig
     log.writeUInt32BE(crc32c(covered), CRC_AT);
     const seen = unlessRefused(() => walk(log));
     if (seen === undefined) return;
-    // The twin also opens batches that have no data, which the walker passes over.
+    // The reference implementation also opens batches that have no data, which the walker passes over.
     const expected = unlessRefused(() => readPlainly(log, [])) ?? [];
     compared++;
     assert.deepEqual(seen, expected.filter(({ offset, value }) => value && offset >= 0));

@@ -1,5 +1,5 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
-// The plain twin of the readers of snapshots and outboxes, written from the format's description.
+// The reference implementation of the readers of snapshots and outboxes, written from the format's description.
 import { Buffer } from "node:buffer";
 
 export class PlainReader {

@@ -6,17 +6,18 @@ import { ByteWriter } from "../../runtime/codec/bytes.ts";
 import { unpackRows } from "../../runtime/codec/packed_rows.ts";
 import { createRowCodec } from "../../runtime/codec/row_codec.ts";
 import { Dataflow } from "../../runtime/engine/dataflow.ts";
-import { Ledger } from "../../runtime/engine/ledger.ts";
+import { OutputBuffer } from "../../runtime/engine/output_buffer.ts";
 import { planJob } from "../../runtime/model/plan.ts";
 import { field } from "../../runtime/model/schema.ts";
-import { openBlob, sealBlob, startBlob } from "../../runtime/state/blob.ts";
-import { outboxBlob, readOutbox } from "../../runtime/state/checkpoint.ts";
+import { openBlob, sealBlob, startBlob } from "../../runtime/checkpoint/blob.ts";
+import { outboxBlob, readOutbox } from "../../runtime/checkpoint/checkpoint.ts";
 import { adRecords } from "../support/ctr_batch.ts";
 import { EDGE_BYTES, edits, mutate, SEED, unlessRefused } from "./mutations.ts";
 import { PlainReader, readActors } from "./plain_state.ts";
 
 const plan = planJob(ctr), keeping = plan.stages.filter(({ isStateless }) => !isStateless);
-const newDataflow = () => new Dataflow(plan, new Ledger(plan.sources.map(({ name }) => name)));
+const newDataflow = () =>
+  new Dataflow(plan, new OutputBuffer(plan.sources.map(({ name }) => name)));
 
 function snapshotOf(dataflow) {
   const writer = new ByteWriter();
@@ -48,7 +49,7 @@ Deno.test("openBlob refuses every mutation of a stored snapshot", async () => {
   await fc.assert(property, { seed: SEED, numRuns: 1000 });
 });
 
-Deno.test("Dataflow.restore refuses a mutated snapshot, or holds what its plain twin reads", async () => {
+Deno.test("Dataflow.restore refuses a mutated snapshot, or holds what its reference implementation reads", async () => {
   const sample = sampleSnapshot();
   let compared = 0;
   const property = fc.property(edits(EDGE_BYTES), (edits) => {
@@ -64,13 +65,13 @@ Deno.test("Dataflow.restore refuses a mutated snapshot, or holds what its plain 
   assert.ok(compared > 50, `only ${compared} snapshots were compared`);
 });
 
-Deno.test("readOutbox refuses a mutated outbox, or gives what its plain twin reads", async () => {
+Deno.test("readOutbox refuses a mutated outbox, or gives what its reference implementation reads", async () => {
   const fields = { name: field.text().optional(), at: field.time(), paid: field.boolean() };
   const rows = ["plain", null, "größer"].map((name, at) => ({ name, at, paid: at > 0 }));
   const codec = createRowCodec(fields), manifest = { runId: "run", checkpoint: 1 };
-  const ledger = new Ledger([]);
-  for (const row of rows) ledger.addRow(row, codec);
-  const [name, blob] = outboxBlob(manifest, { ...ledger.output, deadLetters: ["{}", '"é"'] });
+  const outputBuffer = new OutputBuffer([]);
+  for (const row of rows) outputBuffer.addRow(row, codec);
+  const [name, blob] = outboxBlob(manifest, { ...outputBuffer.output, deadLetters: ["{}", '"é"'] });
   let compared = 0;
   const property = fc.asyncProperty(edits(EDGE_BYTES), async (edits) => {
     const payload = mutate(openBlob(blob, name, "run", "state"), edits);

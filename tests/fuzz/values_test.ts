@@ -1,11 +1,11 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { Conventions } from "../../runtime/formats/conventions.ts";
-import { plainDecimalAt } from "../../runtime/formats/decimal_bytes.ts";
-import { wholeEpochAt } from "../../runtime/formats/epoch.ts";
-import { FieldReader } from "../../runtime/formats/field_reader.ts";
-import { isoTimeAt } from "../../runtime/formats/time_bytes.ts";
+import { Conventions } from "../../runtime/formats/values/conventions.ts";
+import { plainDecimalAt } from "../../runtime/formats/values/decimal_bytes.ts";
+import { wholeEpochAt } from "../../runtime/formats/values/epoch.ts";
+import { FieldReader } from "../../runtime/formats/values/field_reader.ts";
+import { isoTimeAt } from "../../runtime/formats/values/time_bytes.ts";
 import { Decimal } from "../../runtime/model/decimal.ts";
 import { field } from "../../runtime/model/schema.ts";
 import { BadRecord } from "../../runtime/model/source.ts";
@@ -40,7 +40,7 @@ async function fuzz(reader, samples, scan, isSound) {
   assert.ok(taken > 150, `only ${taken} texts were taken`);
 }
 
-Deno.test("isoTimeAt agrees with its plain twin on mutated times", async () => {
+Deno.test("isoTimeAt agrees with its reference implementation on mutated times", async () => {
   const samples = [
     ...["2025-11-24T10:50:05Z", "2024-02-29 23:59:59.123456+05:30", "2025-03-30 02:30:00"],
     ...["2025-10-26T02:00:00.5", "0001-01-01 00:00:00 UTC", "1969-12-31T23:59:59.999-18:00"],
@@ -53,7 +53,7 @@ Deno.test("isoTimeAt agrees with its plain twin on mutated times", async () => {
   }
 });
 
-Deno.test("wholeEpochAt agrees with its plain twin on mutated numbers", async () => {
+Deno.test("wholeEpochAt agrees with its reference implementation on mutated numbers", async () => {
   const reader = new FieldReader("x", field.time(), layoutOf({}));
   const samples = ["1000", "45985", "20251124", "1763981405", "1763981405123", "20251124105005"];
   samples.push("202503011000", "1763981405123456", "1763981405123456789", "99999999999999999999");
@@ -61,7 +61,7 @@ Deno.test("wholeEpochAt agrees with its plain twin on mutated numbers", async ()
   await fuzz(reader, samples, scan, Number.isSafeInteger);
 });
 
-Deno.test("plainDecimalAt agrees with its plain twin on mutated amounts", async () => {
+Deno.test("plainDecimalAt agrees with its reference implementation on mutated amounts", async () => {
   const samples = ["12.50", "-0.000001", "999999999.99999", "1.234", "-100", "$1,234.50", "1e3"];
   for (const decimalMark of [undefined, ","]) {
     const reader = new FieldReader("x", field.decimal(), layoutOf({}, { decimalMark }));

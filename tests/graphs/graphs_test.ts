@@ -21,7 +21,7 @@ const PLAIN = {
   inputMs: 1500,
   isLive: false,
   hasIdlePartition: false,
-  hasStragglers: false,
+  hasLateRecords: false,
   hasFlood: false,
 };
 
@@ -77,7 +77,7 @@ Deno.test("records behind the delay stop no graph on several workers either", as
   let letters = 0;
   const property = fc.property(cases, fc.noShrink(fc.nat()), async ({ graph, records }, seed) => {
     const workload = graphWorkload(graph, records);
-    const scenario = { ...PLAIN, workload, inputMs: 8000, hasStragglers: true, staysOpen: false };
+    const scenario = { ...PLAIN, workload, inputMs: 8000, hasLateRecords: true, staysOpen: false };
     function judge({ rows, deadLetters }) {
       const late = deadLetters.items.map((line) => JSON.parse(line)).filter(({ raw }) =>
         raw !== "{broken"

@@ -1,5 +1,5 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
-/** A writer of record batches and the plain twin of the walker, both built for clarity alone. */
+/** A writer of record batches and the reference implementation of the walker, both built for clarity alone. */
 import { Buffer } from "node:buffer";
 import { gunzipSync, gzipSync } from "node:zlib";
 import Decoder from "kafkajs/src/protocol/decoder.js";

@@ -83,7 +83,7 @@ function fetchFrom(log: ReturnType<typeof buildLog>, offset: number) {
   return walker;
 }
 
-Deno.test("RecordWalker reads what its plain twin reads, also when resumed after each take", () => {
+Deno.test("RecordWalker reads what its reference implementation reads, also when resumed after each take", () => {
   const steps = fc.array(anyStep, { minLength: 1, maxLength: 12, size: "max" });
   const firsts = fc.constantFrom(0, 2 ** 32 - 3, 2 ** 45);
   fc.assert(

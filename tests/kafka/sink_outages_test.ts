@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { connect, createServer } from "node:net";
-import { StoppedInOutage } from "../../runtime/connectors/retry.ts";
+import { StoppedInOutage } from "../../runtime/util/retry.ts";
 import { readCommitted } from "../services/kafka_tools.ts";
 import { freePort, serviceTest, startKafka, waitFor } from "../services/mod.ts";
 import { openTextSink, restoredAt, textsOf } from "./sink_harness.ts";

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { connectClient } from "../../runtime/cluster/nats/transport.ts";
 import { ROWS_A_SECOND_MAX } from "../../runtime/cluster/nats/result_feed.ts";
-import { RunError, UsageError } from "../../runtime/model/errors.ts";
+import { RunError, UsageError } from "../../runtime/util/errors.ts";
 import { serviceTest, startNats, waitFor } from "../services/mod.ts";
 import { fakeView, openNode } from "./support.ts";
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
 import { openPostgresSink } from "../../runtime/connectors/postgres/sink.ts";
-import { StoppedInOutage } from "../../runtime/connectors/retry.ts";
+import { StoppedInOutage } from "../../runtime/util/retry.ts";
 import { serviceTest, startPostgres, waitFor } from "../services/mod.ts";
 import { publishAll, sinkOptions } from "../sinks/support.ts";
 import { type Fate, NUMBERED, numbered, scratchTable, startRelay } from "./support.ts";

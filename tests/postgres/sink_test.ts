@@ -86,7 +86,7 @@ test("names every column that does not fit, at open", async (url) => {
 });
 
 for (
-  const [type, good, bad, message, mend] of [
+  const [type, good, bad, message, fix] of [
     ["VARCHAR(3)", "abc", "abc ", /column id is character varying\(3\)/, "ALTER id TYPE TEXT"],
     ["INT", "7", "007", /column id is integer.*"007"/, "ALTER id TYPE TEXT"],
     ["INT", "8", "2147483648", /column id is integer.*a type that/, "ALTER id TYPE BIGINT"],
@@ -101,7 +101,7 @@ for (
     const rows = outbox(1, [{ id: good }, { id: bad }]);
     const publish = () => publishAll(openPostgresSink(table.url, layout, options), rows);
     await assert.rejects(publish, { name: "RunError", message });
-    await table.run(`ALTER TABLE $T ${mend}`);
+    await table.run(`ALTER TABLE $T ${fix}`);
     await publish();
     assert.deepEqual(await table.run("SELECT * FROM $T"), [[good], [bad]]);
   });

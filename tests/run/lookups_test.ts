@@ -1,6 +1,6 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
 import assert from "node:assert/strict";
-import { MissWarner } from "../../runtime/run/miss_warner.ts";
+import { MissWarner } from "../../runtime/execution/miss_warner.ts";
 import { T0 } from "../actors/support.ts";
 import { scratchTable } from "../postgres/support.ts";
 import { serviceTest, waitFor } from "../services/mod.ts";

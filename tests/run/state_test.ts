@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { testJob } from "eddy/testing";
 import ctr from "../../jobs/ctr.ts";
-import { openSqliteStore } from "../../runtime/state/sqlite_store.ts";
+import { openSqliteStore } from "../../runtime/checkpoint/sqlite_store.ts";
 import { waitFor } from "../services/mod.ts";
 import { adRecords, batchCtr, T0 } from "../support/ctr_batch.ts";
 import { Workspace } from "../support/eddy.ts";

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { actor, field } from "eddy";
 import { map } from "eddy/actors";
 import { testJob } from "eddy/testing";
-import { Preview } from "../../runtime/run/preview.ts";
+import { Preview } from "../../runtime/execution/preview.ts";
 import { jobOf, T0 } from "../actors/support.ts";
 import { waitFor } from "../services/mod.ts";
 import { Workspace } from "../support/eddy.ts";

@@ -1,5 +1,5 @@
 import type { Browser } from "playwright-core";
-import { messageOf } from "../../runtime/model/errors.ts";
+import { messageOf } from "../../runtime/util/errors.ts";
 import { Unavailable } from "./cache.ts";
 import { unpackDebianProgram } from "./debian.ts";
 import { findProgram, type Program, runProgram } from "./program.ts";

@@ -1,6 +1,6 @@
 import { existsSync, globSync } from "node:fs";
 import { dirname, join, relative, resolve } from "node:path";
-import { messageOf } from "../../runtime/model/errors.ts";
+import { messageOf } from "../../runtime/util/errors.ts";
 import { cachedFolder, Unavailable } from "./cache.ts";
 import { findProgram, type Program, runProgram } from "./program.ts";
 

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { messageOf } from "../../runtime/model/errors.ts";
+import { messageOf } from "../../runtime/util/errors.ts";
 import { cachedFolder, Unavailable } from "./cache.ts";
 import { findProgram, runProgram } from "./program.ts";
 

@@ -1,4 +1,4 @@
-import { messageOf } from "../../runtime/model/errors.ts";
+import { messageOf } from "../../runtime/util/errors.ts";
 import { cachedFolder, Unavailable } from "./cache.ts";
 import { findProgram, type Program, runProgram } from "./program.ts";
 

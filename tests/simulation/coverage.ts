@@ -1,4 +1,4 @@
-import { reached } from "../../runtime/model/rare_branches.ts";
+import { reached } from "../../runtime/util/rare_branches.ts";
 
 /** So many seeds must reach every rare branch. */
 export const SEEDS_FOR_ALL_BRANCHES = 300;

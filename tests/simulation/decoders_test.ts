@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { DecodeError } from "../../runtime/codec/bytes.ts";
 import { Exchange } from "../../runtime/engine/exchange.ts";
-import { Worker } from "../../runtime/run/worker.ts";
-import { openBlob } from "../../runtime/state/blob.ts";
-import { EMPTY_CHAIN } from "../../runtime/state/segments.ts";
+import { Worker } from "../../runtime/execution/worker.ts";
+import { openBlob } from "../../runtime/checkpoint/blob.ts";
+import { EMPTY_CHAIN } from "../../runtime/checkpoint/segments.ts";
 import { MemoryPartition } from "../../runtime/testing/memory_partition.ts";
 import { cacheGeneratedCode } from "./code_cache.ts";
 import { Dice } from "./dice.ts";
@@ -75,7 +75,7 @@ for (const workload of [CTR, ATTRIBUTION, ORDERS]) {
       new Exchange(dataflow, { self, workerCount: 2, shardOwners: [1] });
     const reader = startReader(workload), sender = join(reader, 0), frames: Uint8Array[] = [];
     readAll(reader);
-    sender.flush(reader.intake.progressHere, (_, frame) => frames.push(frame));
+    sender.flush(reader.sourceScheduler.progressHere, (_, frame) => frames.push(frame));
     fuzz(frames[0], (frame) => {
       const receiver = join(startWorker(workload), 1);
       receiver.receive(0, frame);

@@ -1,4 +1,4 @@
-import { LEASE_MS } from "../../runtime/cluster/arbiter.ts";
+import { LEASE_MS } from "../../runtime/cluster/cluster_store.ts";
 import type { Node, World } from "./world.ts";
 
 /** Does something to a node, or to all. One that passes lasts `forMs`. */
@@ -47,16 +47,20 @@ const UNPLANNED: Record<string, Fault> = {
   },
   "cut one link one way": ({ network, running, dice }, { process }, forMs) =>
     network.cut(process.id, dice.pick(running).process.id, forMs),
-  "cut off from the arbiter": ({ arbiter, timeline }, { process }, forMs) =>
-    arbiter.cutUntilMs.set(process.id, timeline.nowMs + forMs),
-  "arbiter outage": ({ arbiter, timeline }, _, forMs) =>
-    arbiter.downUntilMs = timeline.nowMs + forMs,
+  "cut off from the cluster store": ({ clusterStore, timeline }, { process }, forMs) =>
+    clusterStore.cutUntilMs.set(process.id, timeline.nowMs + forMs),
+  "cluster store outage": ({ clusterStore, timeline }, _, forMs) =>
+    clusterStore.downUntilMs = timeline.nowMs + forMs,
   "sink outage": ({ rows, timeline }, _, forMs) => rows.downUntilMs = timeline.nowMs + forMs,
 };
 
 const FAULTS = { ...PLANNED, ...UNPLANNED };
 /** These find the most, as the node comes back with its old beliefs. */
-const ABSENCES = ["freeze", "freeze while the others come and go", "cut off from the arbiter"];
+const ABSENCES = [
+  "freeze",
+  "freeze while the others come and go",
+  "cut off from the cluster store",
+];
 
 /** Schedules a scenario's faults, and tells by when the last has passed. */
 export function scheduleFaults(world: World): number {
@@ -72,8 +76,8 @@ export function scheduleFaults(world: World): number {
 
   for (let left = dice.between(1, 4); left > 0; left--) {
     timeline.after(dice.between(0, lastMs), () => {
-      const { running, arbiter } = world;
-      const leader = running.find(({ process }) => process.id === arbiter.leader);
+      const { running, clusterStore } = world;
+      const leader = running.find(({ process }) => process.id === clusterStore.leader);
       strike(dice.pick(names), leader && dice.chance(0.3) ? leader : dice.pick(running));
     });
   }

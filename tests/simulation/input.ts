@@ -11,7 +11,7 @@ export interface Entry {
   readonly partition: number;
   readonly offset: number;
   readonly record: Record<string, unknown> | undefined;
-  readonly isStraggler: boolean;
+  readonly isLateRecord: boolean;
 }
 
 /** No drawn record has a later time. */
@@ -34,7 +34,7 @@ export class Input {
   readonly #freshAppends: (() => void)[] = [];
 
   constructor(timeline: Timeline, dice: Dice, scenario: Scenario) {
-    const { workload, inputMs, hasIdlePartition, hasStragglers, isLive } = scenario;
+    const { workload, inputMs, hasIdlePartition, hasLateRecords, isLive } = scenario;
     const { sources, delayMs } = workload.plan, records = workload.draw(dice);
     const disorderMsMax = delayMs - (hasIdlePartition || isLive ? IDLE_OVERRUN_MS : 0);
     const bursts: { dueMs: number; append(): void }[][] = Array.from({ length: BURSTS }, () => []);
@@ -46,17 +46,17 @@ export class Input {
     this.topics = sources.map(({ name, time }, source) => {
       const busyCount = dice.between(1, 3), count = busyCount + (hasIdlePartition ? 1 : 0);
       const topic = new Topic(name, count, workload.decoders[source], dice);
-      const append = (raw: Uint8Array, partition: number, record?, isStraggler = false): void => {
+      const append = (raw: Uint8Array, partition: number, record?, isLateRecord = false): void => {
         const offset = topic.logs[partition].push(raw) - 1;
-        this.entries.push({ topic, partition, offset, record, isStraggler });
+        this.entries.push({ topic, partition, offset, record, isLateRecord });
       };
       for (const [record, { length: copies }] of Map.groupBy(records[name], (it) => it)) {
         const raw = encoder.encode(JSON.stringify(record));
-        const isStraggler = hasStragglers && copies === 1 && dice.chance(0.15);
+        const isLateRecord = hasLateRecords && copies === 1 && dice.chance(0.15);
         for (let copy = 0; copy < copies; copy++) {
           const dueMs = Number(record[time]) +
-            dice.between(0, isStraggler ? SPAN_MS / 2 : disorderMsMax);
-          plan(dueMs, () => append(raw, dice.between(0, busyCount - 1), record, isStraggler));
+            dice.between(0, isLateRecord ? SPAN_MS / 2 : disorderMsMax);
+          plan(dueMs, () => append(raw, dice.between(0, busyCount - 1), record, isLateRecord));
         }
       }
       for (let left = dice.between(0, 2); left > 0; left--) {

@@ -1,4 +1,4 @@
-import type { Clock } from "../../runtime/run/spec.ts";
+import type { Clock } from "../../runtime/execution/spec.ts";
 import type { Dice } from "./dice.ts";
 import type { Timeline } from "./timeline.ts";
 

@@ -12,7 +12,7 @@ export interface Scenario {
   /** For how long the topics fill. Faults come in this time and shortly after. */
   readonly inputMs: number;
   readonly checkpointEveryMs: number;
-  readonly arbiterLatencyMsMax: number;
+  readonly clusterStoreLatencyMsMax: number;
   readonly sinkLatencyMsMax: number;
   /** Nodes come and go in order, and nothing breaks. */
   readonly isGentle: boolean;
@@ -21,7 +21,7 @@ export interface Scenario {
   /** The events are recent, so that event time goes on with the wall clock after the last. */
   readonly isLive: boolean;
   readonly hasIdlePartition: boolean;
-  readonly hasStragglers: boolean;
+  readonly hasLateRecords: boolean;
   /** Enough dead letters at once to make the sources wait for the sink. */
   readonly hasFlood: boolean;
 }
@@ -46,13 +46,13 @@ export async function drawScenario(dice: Dice): Promise<Scenario> {
     nodeCount: dice.pick([1, 2, 2, 2, 3, 3]),
     inputMs: dice.pick([1500, 4000, 8000]),
     checkpointEveryMs: dice.pick([100, 500, 5000]),
-    arbiterLatencyMsMax: dice.pick([1, 5, 30]),
+    clusterStoreLatencyMsMax: dice.pick([1, 5, 30]),
     sinkLatencyMsMax: dice.pick([2, 2, 50, 700]),
     isGentle,
     staysOpen: isLive || hasIdlePartition || dice.chance(0.25),
     isLive,
     hasIdlePartition,
-    hasStragglers: workload.takesStragglers && dice.chance(0.3),
+    hasLateRecords: workload.takesLateRecords && dice.chance(0.3),
     hasFlood,
   };
 }

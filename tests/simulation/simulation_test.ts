@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { LEASE_MS } from "../../runtime/cluster/arbiter.ts";
+import { LEASE_MS } from "../../runtime/cluster/cluster_store.ts";
 import { SEEDS_FOR_ALL_BRANCHES, watchRareBranches } from "./coverage.ts";
 import { simulate } from "./simulate.ts";
 import { CTR } from "./workloads.ts";

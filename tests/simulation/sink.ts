@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { RunError } from "../../runtime/model/errors.ts";
+import { RunError } from "../../runtime/util/errors.ts";
 import type { Outbox, Sink, SinkOptions } from "../../runtime/model/sink.ts";
 import type { Dice } from "./dice.ts";
 import type { Process, Server } from "./process.ts";

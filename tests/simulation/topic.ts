@@ -5,7 +5,7 @@ import type {
   SourceReader,
   WallSpan,
 } from "../../runtime/model/source.ts";
-import type { SourceContext } from "../../runtime/run/spec.ts";
+import type { SourceContext } from "../../runtime/execution/spec.ts";
 import type { Dice } from "./dice.ts";
 import type { Process } from "./process.ts";
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { recordCounts } from "../../runtime/engine/accounts.ts";
-import { type Manifest, readManifest } from "../../runtime/state/checkpoint.ts";
-import { segmentNames } from "../../runtime/state/segments.ts";
+import { recordCounts } from "../../runtime/engine/record_counts.ts";
+import { type Manifest, readManifest } from "../../runtime/checkpoint/checkpoint.ts";
+import { segmentNames } from "../../runtime/checkpoint/segments.ts";
 import { assertSameRows, missingRows } from "../support/rows.ts";
 import type { Entry } from "./input.ts";
 import type { Records } from "./workloads.ts";
@@ -12,7 +12,7 @@ const GENTLE_DRAIN_MS_MAX = 15_000;
 
 /** Throws unless a finished simulation kept every promise. */
 export async function judge(world: World): Promise<void> {
-  const { scenario: { workload }, input: { entries }, arbiter: { blobs } } = world;
+  const { scenario: { workload }, input: { entries }, clusterStore: { blobs } } = world;
   const manifest = (await readManifest({
     place: "the simulation",
     names: () => Promise.resolve([...blobs.keys()]),
@@ -61,7 +61,7 @@ function keptRecords({ input: { topics, entries } }: World, setAside: Set<Entry>
   ]));
 }
 
-/** A bad record or a straggler may have one dead letter, and no other record has any. */
+/** A bad record or a late record may have one dead letter, and no other record has any. */
 function entriesSetAside({ input, deadLetters }: World): Set<Entry> {
   const setAside = new Set<Entry>();
   for (const line of deadLetters.items) {
@@ -71,7 +71,7 @@ function entriesSetAside({ input, deadLetters }: World): Set<Entry> {
     );
     assert.ok(entry, `a dead letter names no record: ${quoted}`);
     assert.ok(!setAside.has(entry), `a dead letter came twice: ${quoted}`);
-    assert.equal(reason, entry.record ? entry.isStraggler && "late" : "bad", `unjust: ${quoted}`);
+    assert.equal(reason, entry.record ? entry.isLateRecord && "late" : "bad", `unjust: ${quoted}`);
     setAside.add(entry);
   }
   return setAside;

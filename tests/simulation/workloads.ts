@@ -1,8 +1,8 @@
 import attribution from "../../jobs/attribution.ts";
 import ctr from "../../jobs/ctr.ts";
 import orders from "../../jobs/orders.ts";
-import { createJsonDecoder } from "../../runtime/formats/json_record.ts";
-import { createRowFormatter } from "../../runtime/formats/row_json.ts";
+import { createJsonDecoder } from "../../runtime/formats/json/decoder.ts";
+import { createRowFormatter } from "../../runtime/formats/json/row_writer.ts";
 import { type Plan, planJob } from "../../runtime/model/plan.ts";
 import type { Row } from "../../runtime/model/schema.ts";
 import type { RecordDecoder } from "../../runtime/model/source.ts";
@@ -24,7 +24,7 @@ export interface Workload {
   readonly description: string;
   readonly decoders: readonly RecordDecoder[];
   /** Whether the batch query still holds when late records are left out of it. */
-  readonly takesStragglers: boolean;
+  readonly takesLateRecords: boolean;
   draw(dice: Dice): Records;
   /** One more record of a source. */
   fresh(source: string, id: string, timeMs: number): Record<string, unknown>;
@@ -44,7 +44,7 @@ const WITHIN_MS = 4000;
 function compiled(job, params: Record<string, string> = {}) {
   const plan = planJob(job, job.params ? { ...params, delay: `${DELAY_MS}ms` } : {});
   const format = createRowFormatter(plan.result.fields);
-  const layout = { columns: {}, timezone: "UTC", notify() {}, idTickets: true };
+  const layout = { columns: {}, timezone: "UTC", notify() {}, defersIds: true };
   for (const table of plan.tables) table.rows = () => new Map();
   return {
     plan,
@@ -71,7 +71,7 @@ const before = (untilMs: number, column: string, rows): object[] =>
 
 export const CTR: Workload = {
   ...compiled(ctr, { window: `${WINDOW_MS}ms`, within: `${WITHIN_MS}ms` }),
-  takesStragglers: true,
+  takesLateRecords: true,
   draw(dice) {
     const impressions = spread(dice, (index, ts) => {
       return { impr_id: `i${index}`, campaign_id: dice.pick(["a", "b", "c", null]), ts };
@@ -94,7 +94,7 @@ export const CTR: Workload = {
 
 export const ATTRIBUTION: Workload = {
   ...compiled(attribution, { lookback: "10s" }),
-  takesStragglers: false,
+  takesLateRecords: false,
   draw: (dice) => ({
     clicks: spread(dice, (index, click_timestamp) => {
       const user_id = `u${dice.between(0, 9)}`;
@@ -119,7 +119,7 @@ export const ATTRIBUTION: Workload = {
 
 export const ORDERS: Workload = {
   ...compiled(orders, { window: `${WINDOW_MS}ms` }),
-  takesStragglers: false,
+  takesLateRecords: false,
   draw: (dice) => ({
     orders: spread(dice, (index, created_at) => ({
       order_id: `o${index}`,
@@ -139,7 +139,7 @@ export function graphWorkload(graph: Graph, records: Records): Workload {
   return {
     ...compiled(jobOf(graph)),
     description: JSON.stringify(graph),
-    takesStragglers: false,
+    takesLateRecords: false,
     draw: () => records,
     fresh: (_, key, ts) => ({ key, tag: key, n: 1, ts }),
     batch: (records, watermarkMs) => expectedRows(graph, records)(watermarkMs),

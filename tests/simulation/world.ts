@@ -1,9 +1,9 @@
 import { ClusterNode } from "../../runtime/cluster/node.ts";
-import { startShift } from "../../runtime/cluster/shift.ts";
+import { startTask } from "../../runtime/execution/task.ts";
 import type { Row } from "../../runtime/model/schema.ts";
-import type { Outcome } from "../../runtime/run/run.ts";
-import type { RunSpec } from "../../runtime/run/spec.ts";
-import { SimulatedArbiter } from "./arbiter.ts";
+import type { Outcome } from "../../runtime/execution/run.ts";
+import type { RunSpec } from "../../runtime/execution/spec.ts";
+import { SimulatedClusterStore } from "./cluster_store.ts";
 import type { Dice } from "./dice.ts";
 import { Input, INPUT_END_MS } from "./input.ts";
 import { SimulatedNetwork } from "./network.ts";
@@ -33,7 +33,7 @@ export class World {
   readonly timeline: Timeline;
   readonly input: Input;
   readonly network: SimulatedNetwork;
-  readonly arbiter: SimulatedArbiter;
+  readonly clusterStore: SimulatedClusterStore;
   readonly rows: SimulatedSink<Row>;
   readonly deadLetters: SimulatedSink<string>;
   readonly nodes: Node[] = [];
@@ -46,7 +46,11 @@ export class World {
     const timeline = this.timeline = new Timeline(scenario.isLive ? LIVE_EPOCH_MS : LATE_EPOCH_MS);
     this.input = new Input(timeline, dice, scenario);
     this.network = new SimulatedNetwork(timeline, dice, scenario.weather);
-    this.arbiter = new SimulatedArbiter(timeline, dice, scenario.arbiterLatencyMsMax);
+    this.clusterStore = new SimulatedClusterStore(
+      timeline,
+      dice,
+      scenario.clusterStoreLatencyMsMax,
+    );
     this.rows = new SimulatedSink(timeline, dice, scenario.sinkLatencyMsMax);
     this.deadLetters = new SimulatedSink(timeline, dice, scenario.sinkLatencyMsMax);
   }
@@ -59,24 +63,24 @@ export class World {
     const { timeline, dice } = this, id = `n${this.nodes.length}`;
     const process = new Process(id, timeline, dice), workers = dice.pick([1, 1, 1, 2, 2, 3]);
     const node: Node = { process, stop: new AbortController(), workers, hasWorked: false };
-    const spec = this.#specOf(node), arbiter = this.arbiter.connect(process);
+    const spec = this.#specOf(node), clusterStore = this.clusterStore.connect(process);
     this.nodes.push(node);
     timeline.note(`${id} starts with ${workers} workers`);
     new ClusterNode({
       ...{ id, label: id, definition: {}, spec, keepsState: true },
-      arbiter: {
-        ...arbiter,
+      clusterStore: {
+        ...clusterStore,
         beginGeneration: (id) => {
           this.onGeneration(node);
-          return arbiter.beginGeneration(id);
+          return clusterStore.beginGeneration(id);
         },
       },
       network: this.network.connect(process),
-      hands: {
+      pool: {
         count: () => node.workers,
         start(_thread, order, port, signal) {
           node.hasWorked = true;
-          return startShift(spec, order, port, signal);
+          return startTask(spec, order, port, signal);
         },
         releaseFrom() {},
       },

@@ -4,7 +4,7 @@ import * as fc from "fast-check";
 import { openCsvSink } from "../../runtime/connectors/files/csv_sink.ts";
 import { FOLDERS_MAX } from "../../runtime/connectors/files/output/folder_limit.ts";
 import { readResults } from "../../runtime/connectors/files/read_results.ts";
-import { createRowFormatter } from "../../runtime/formats/row_json.ts";
+import { createRowFormatter } from "../../runtime/formats/json/row_writer.ts";
 import { field } from "../../runtime/model/schema.ts";
 import {
   allFiles,

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { openCsvSink } from "../../runtime/connectors/files/csv_sink.ts";
 import { openLineSink } from "../../runtime/connectors/files/line_sink.ts";
 import { openParquetSink } from "../../runtime/connectors/files/parquet_sink.ts";
-import { createRowFormatter } from "../../runtime/formats/row_json.ts";
+import { createRowFormatter } from "../../runtime/formats/json/row_writer.ts";
 import type { SinkOptions } from "../../runtime/model/sink.ts";
 import { layout, outbox, row } from "./support.ts";
 

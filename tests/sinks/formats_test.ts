@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { partitionFolderName } from "../../runtime/connectors/files/output/partition_name.ts";
-import { formatLine, formatValue } from "../../runtime/formats/flink_csv.ts";
-import { createRowFormatter } from "../../runtime/formats/row_json.ts";
+import { formatLine, formatValue } from "../../runtime/formats/csv/flink_csv.ts";
+import { createRowFormatter } from "../../runtime/formats/json/row_writer.ts";
 import { field } from "../../runtime/model/schema.ts";
 
 Deno.test("createRowFormatter writes the schema's fields in order, with times in UTC", () => {

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { readResults } from "../../runtime/connectors/files/read_results.ts";
-import { openSqliteStore } from "../../runtime/state/sqlite_store.ts";
+import { openSqliteStore } from "../../runtime/checkpoint/sqlite_store.ts";
 import { countingOutbox, fileSinks, ROWS_PER_OUTBOX } from "./file_sinks.ts";
 import { publishAll, resumedAt, sinkOptions } from "./support.ts";
 

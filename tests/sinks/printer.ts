@@ -1,7 +1,7 @@
 /** Prints what its first argument names, for tests that read standard output. */
 import { printResults } from "../../runtime/cli/results.ts";
 import { openConsoleSink, openStdoutLineSink } from "../../runtime/connectors/terminal/mod.ts";
-import { EddyError } from "../../runtime/model/errors.ts";
+import { EddyError } from "../../runtime/util/errors.ts";
 import { layout, outbox, resumedAt, row, sinkOptions } from "./support.ts";
 
 const programs: Record<string, (...args: string[]) => Promise<unknown>> = {

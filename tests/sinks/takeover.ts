@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import { openLineSink } from "../../runtime/connectors/files/line_sink.ts";
 import { TWIN_FROM_BYTES } from "../../runtime/connectors/files/output/growing_file.ts";
-import { createRowFormatter } from "../../runtime/formats/row_json.ts";
+import { createRowFormatter } from "../../runtime/formats/json/row_writer.ts";
 import type { Row } from "../../runtime/model/schema.ts";
 import type { SinkOptions } from "../../runtime/model/sink.ts";
 import { fileSinks } from "./file_sinks.ts";

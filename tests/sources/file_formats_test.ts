@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { gzipSync } from "node:zlib";
-import { RECORD_BYTES_MAX } from "../../runtime/formats/limits.ts";
+import { RECORD_BYTES_MAX } from "../../runtime/formats/values/limits.ts";
 import { layoutOf } from "../formats/support.ts";
 import { FIELDS, readContent } from "./support.ts";
 

@@ -92,8 +92,8 @@ Deno.test("openFileSource resumes a file that changed after its cursor only", as
   await first.next();
   const cursors = first.cursors();
 
-  await using mended = await open(folder.write("new/sales", text + asLines(sales(2))), { cursors });
-  assert.deepEqual(await mended.drain(), { rows: sales(2), bad: [] });
+  await using fixed = await open(folder.write("new/sales", text + asLines(sales(2))), { cursors });
+  assert.deepEqual(await fixed.drain(), { rows: sales(2), bad: [] });
   for (const changed of [text.replace("s7", "t7"), text.slice(0, 100), ""]) {
     await assert.rejects(open(folder.write("new/sales", changed), { cursors }), /has changed/);
   }

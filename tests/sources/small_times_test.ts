@@ -1,6 +1,6 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
 import assert from "node:assert/strict";
-import { createJsonDecoder } from "../../runtime/formats/json_record.ts";
+import { createJsonDecoder } from "../../runtime/formats/json/decoder.ts";
 import { layoutOf, utf8 } from "../formats/support.ts";
 import { FIELDS, readContent } from "./support.ts";
 

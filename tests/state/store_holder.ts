@@ -4,9 +4,9 @@
  */
 import { createInterface } from "node:readline";
 import process from "node:process";
-import { messageOf } from "../../runtime/model/errors.ts";
-import { openRedisStore } from "../../runtime/state/redis_store.ts";
-import { openSqliteStore } from "../../runtime/state/sqlite_store.ts";
+import { messageOf } from "../../runtime/util/errors.ts";
+import { openRedisStore } from "../../runtime/cluster/redis/state_store.ts";
+import { openSqliteStore } from "../../runtime/checkpoint/sqlite_store.ts";
 
 const [where, runName] = Deno.args;
 const open = where.startsWith("redis:") ? openRedisStore : openSqliteStore;

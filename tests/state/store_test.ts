@@ -6,10 +6,10 @@ import { join } from "node:path";
 import { DatabaseSync } from "node:sqlite";
 import * as fc from "fast-check";
 import { Redis } from "ioredis";
-import { keysOf } from "../../runtime/state/redis/keys.ts";
-import { openRedisStore } from "../../runtime/state/redis_store.ts";
-import { openSqliteStore } from "../../runtime/state/sqlite_store.ts";
-import type { StateStore, StoreChanges } from "../../runtime/state/store.ts";
+import { keysOf } from "../../runtime/cluster/redis/keys.ts";
+import { openRedisStore } from "../../runtime/cluster/redis/state_store.ts";
+import { openSqliteStore } from "../../runtime/checkpoint/sqlite_store.ts";
+import type { StateStore, StoreChanges } from "../../runtime/checkpoint/store.ts";
 import { freePort, serviceTest, startRedis, waitFor } from "../services/mod.ts";
 import { scratch, spawnProgram } from "../sinks/support.ts";
 

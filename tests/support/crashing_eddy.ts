@@ -5,7 +5,7 @@ import { addFlags, FlagValues } from "../../runtime/cli/flags.ts";
 import { loadJobs } from "../../runtime/cli/load_jobs.ts";
 import { readRunSettings, RUN_FLAGS } from "../../runtime/cli/settings.ts";
 import { wireRun } from "../../runtime/cli/wire_run.ts";
-import { runJob } from "../../runtime/run/run.ts";
+import { runJob } from "../../runtime/execution/run.ts";
 
 const command = addFlags(new Command().argument("<job>"), RUN_FLAGS).parse(Deno.args.slice(1), {
   from: "user",

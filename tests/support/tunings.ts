@@ -1,5 +1,5 @@
 import * as fc from "fast-check";
-import { tuning } from "../../runtime/model/tuning.ts";
+import { tuning } from "../../runtime/util/tuning.ts";
 
 export type Tuning = typeof tuning;
 

@@ -120,7 +120,7 @@ serviceTest("openTable follows Postgres, and outlasts its failures", ["postgres"
   await insert();
   await using table = await open(source.url, 20);
   for (
-    const [spoil, cause, mend] of [
+    const [spoil, cause, fix] of [
       [() => server.stop(), /Cannot (connect|read)/, () => server.start()],
       [() => source.run("DELETE FROM $T"), /no rows now/, insert],
       [setPrice("much"), /with product_id "1": price/, setPrice("6")],
@@ -129,7 +129,7 @@ serviceTest("openTable follows Postgres, and outlasts its failures", ["postgres"
     await spoil();
     assert.match(await table.nextNotice(), cause);
     assert.equal(table.line("1"), "1,toys,5");
-    await mend();
+    await fix();
     assert.match(await table.nextNotice(), /up to date again/);
   }
   assert.equal(table.line("1"), "1,toys,6");

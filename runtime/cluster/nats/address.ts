@@ -1,12 +1,7 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { type Authenticator, type ConnectionOptions, credsAuthenticator } from "nats";
-import {
-  readAuthorities,
-  readCertificate,
-  readChecked,
-  readPrivateKey,
-} from "../../formats/pem.ts";
-import { UsageError } from "../../model/errors.ts";
+import { readAuthorities, readCertificate, readChecked, readPrivateKey } from "../../util/pem.ts";
+import { UsageError } from "../../util/errors.ts";
 
 /** What a URL does not say about logging in. An authority or a certificate turns TLS on. */
 export interface NatsSecurity {

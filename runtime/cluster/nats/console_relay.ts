@@ -1,7 +1,7 @@
 import { gunzipSync, gzipSync } from "node:zlib";
 import { answer, type JobWindow, type Question, Unavailable } from "../../console/job_window.ts";
-import { messageOf, UsageError } from "../../model/errors.ts";
-import type { Json } from "../../model/json.ts";
+import { messageOf, UsageError } from "../../util/errors.ts";
+import type { Json } from "../../util/json.ts";
 import type { Link } from "./link.ts";
 import { encodeJson } from "./reply.ts";
 

@@ -1,5 +1,5 @@
 import { ErrorCode, NatsError } from "nats";
-import { messageOf } from "../../model/errors.ts";
+import { messageOf } from "../../util/errors.ts";
 
 /** Why a server could not be used, in a clause. The client's own messages are mostly codes. */
 export function causeOf(error: unknown): string {

@@ -1,5 +1,5 @@
 import type { Msg } from "nats";
-import { messageOf, UsageError } from "../../model/errors.ts";
+import { messageOf, UsageError } from "../../util/errors.ts";
 import type { Schema } from "../../model/schema.ts";
 import type { RunObserver, RunView, WorkerStatus } from "../../model/status.ts";
 import type { Link } from "./link.ts";

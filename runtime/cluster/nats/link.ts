@@ -1,6 +1,6 @@
 import { setTimeout as delay } from "node:timers/promises";
 import type { Msg, PublishOptions } from "nats";
-import { RunError } from "../../model/errors.ts";
+import { RunError } from "../../util/errors.ts";
 import type { NatsAddress } from "./address.ts";
 import { adviceFor, causeOf } from "./failures.ts";
 import { Session } from "./session.ts";
@@ -159,7 +159,7 @@ export class Link {
     }
   }
 
-  /** A server that is up but refuses is news, since waiting will not mend that. */
+  /** A server that is up but refuses is news, since waiting will not fix that. */
   #pauseAfter({ place }: NatsAddress, error: unknown): Promise<undefined> {
     const cause = causeOf(error);
     if (/login|authentication|certificate|permissions|max_payload|TLS$/i.test(cause)) {

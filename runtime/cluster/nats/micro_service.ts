@@ -1,4 +1,4 @@
-import type { Json } from "../../model/json.ts";
+import type { Json } from "../../util/json.ts";
 import type { Link } from "./link.ts";
 import { type Refusal, reply } from "./reply.ts";
 

@@ -1,5 +1,5 @@
-import { keepLongNumbers } from "../../formats/json_number.ts";
-import type { Json } from "../../model/json.ts";
+import { keepLongNumbers } from "../../formats/json/number.ts";
+import type { Json } from "../../util/json.ts";
 import type { RunStatus, RunView } from "../../model/status.ts";
 import { Refusal } from "./reply.ts";
 

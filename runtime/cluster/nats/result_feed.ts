@@ -1,4 +1,4 @@
-import { createRowFormatter } from "../../formats/row_json.ts";
+import { createRowFormatter } from "../../formats/json/row_writer.ts";
 import type { Row, Schema } from "../../model/schema.ts";
 import type { Link } from "./link.ts";
 import { encodeJson } from "./reply.ts";

@@ -1,7 +1,7 @@
-import { EddyError, messageOf, RunError, UsageError } from "../../model/errors.ts";
+import { EddyError, messageOf, RunError, UsageError } from "../../util/errors.ts";
 import type { WorkerStatus } from "../../model/status.ts";
-import { Superseded } from "../arbiter.ts";
-import type { WorkOrder } from "../shift.ts";
+import { Superseded } from "../cluster_store.ts";
+import type { TaskSpec } from "../../execution/task.ts";
 
 /** An error on its way between threads, which would else lose its class. */
 export interface Fault {
@@ -12,7 +12,7 @@ export interface Fault {
 
 export type ToThread<Setup = unknown> =
   | { readonly kind: "setup"; readonly setup: Setup }
-  | { readonly kind: "start"; readonly order: WorkOrder }
+  | { readonly kind: "start"; readonly order: TaskSpec }
   | { readonly kind: "stop" }
   | { readonly kind: "packet"; readonly packet: Uint8Array }
   | {

@@ -1,5 +1,5 @@
-import { formatLine } from "../../formats/flink_csv.ts";
-import { encodeLines } from "../../formats/lines.ts";
+import { formatLine } from "../../formats/csv/flink_csv.ts";
+import { encodeLines } from "../../formats/text/lines.ts";
 import type { ResultLayout, Sink, SinkOptions } from "../../model/sink.ts";
 import { openPartSink, type PartFormat } from "./output/part_sink.ts";
 import { partitionFolderName } from "./output/partition_name.ts";

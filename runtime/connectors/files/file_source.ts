@@ -1,6 +1,6 @@
-import { ENCODING_QUESTION } from "../../formats/encoding.ts";
-import { FormatDetector } from "../../formats/text_format.ts";
-import { RunError } from "../../model/errors.ts";
+import { ENCODING_QUESTION } from "../../formats/text/encoding.ts";
+import { FormatDetector } from "../../formats/text/text_format.ts";
+import { RunError } from "../../util/errors.ts";
 import type { SourceOptions, SourceReader } from "../../model/source.ts";
 import { FilePartition } from "./input/file_partition.ts";
 import { expandHome, findFiles, findListedFiles, isPipe } from "./input/find_files.ts";

@@ -1,6 +1,6 @@
 import { basename, dirname, join, resolve } from "node:path";
-import { encodeLines } from "../../formats/lines.ts";
-import { RunError, UsageError } from "../../model/errors.ts";
+import { encodeLines } from "../../formats/text/lines.ts";
+import { RunError, UsageError } from "../../util/errors.ts";
 import type { Outbox, Sink, SinkOptions } from "../../model/sink.ts";
 import { findOwnMarker, type Output } from "./output/claim.ts";
 import { ClaimedSink, type OutputWriter } from "./output/claimed_sink.ts";
@@ -83,7 +83,7 @@ class LineWriter<Item> implements OutputWriter<Item> {
     this.#extent = { sequence, lengthBytes };
   }
 
-  tidy(): Promise<void> {
+  cleanUp(): Promise<void> {
     return this.#file.dropTwin();
   }
 

@@ -1,7 +1,7 @@
 import { basename, dirname, join, relative, sep } from "node:path";
-import { parseValue } from "../../formats/flink_csv.ts";
-import { type ByteSlices, type ColumnSpan, ParquetFile } from "../../formats/parquet_reader.ts";
-import { messageOf, RunError } from "../../model/errors.ts";
+import { parseValue } from "../../formats/csv/flink_csv.ts";
+import { type ByteSlices, type ColumnSpan, ParquetFile } from "../../formats/parquet/reader.ts";
+import { messageOf, RunError } from "../../util/errors.ts";
 import type { Row, Schema } from "../../model/schema.ts";
 import { unlessMissing } from "./output/disk.ts";
 import { readMarker } from "./output/marker.ts";
@@ -110,7 +110,7 @@ export async function* readPart<Item>(
       await unlessMissing(Deno.open(path));
     if (handle) yield* read(await ParquetFile.open(slicesOf(handle)));
   } catch (thrown) {
-    throw new RunError(`Cannot read ${path}: ${messageOf(thrown)}. Mend it or move it away.`, {
+    throw new RunError(`Cannot read ${path}: ${messageOf(thrown)}. Fix it or move it away.`, {
       cause: thrown,
     });
   }

@@ -1,4 +1,4 @@
-import type { Column } from "../../formats/flink_csv.ts";
+import type { Column } from "../../formats/csv/flink_csv.ts";
 import type { Row } from "../../model/schema.ts";
 import { listParquetParts, readParquetRows, readPart } from "./parquet_parts.ts";
 

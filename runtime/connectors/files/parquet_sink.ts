@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import type { Column } from "../../formats/flink_csv.ts";
-import { ParquetFile } from "../../formats/parquet_reader.ts";
-import { encodeParquet } from "../../formats/parquet_writer.ts";
-import { UsageError } from "../../model/errors.ts";
+import type { Column } from "../../formats/csv/flink_csv.ts";
+import { ParquetFile } from "../../formats/parquet/reader.ts";
+import { encodeParquet } from "../../formats/parquet/writer.ts";
+import { UsageError } from "../../util/errors.ts";
 import type { Row } from "../../model/schema.ts";
 import type { ResultLayout, Sink, SinkOptions } from "../../model/sink.ts";
 import { unlessMissing } from "./output/disk.ts";

@@ -1,9 +1,9 @@
-import { ChunkFeed } from "../../formats/byte_feed.ts";
-import { NO_CONVENTIONS } from "../../formats/conventions.ts";
-import { encodingNamed } from "../../formats/encoding.ts";
-import { RecordReader } from "../../formats/record_reader.ts";
-import { FormatDetector, type TextFormat } from "../../formats/text_format.ts";
-import { unpack } from "../../formats/unpack.ts";
+import { ChunkFeed } from "../../formats/text/byte_feed.ts";
+import { NO_CONVENTIONS } from "../../formats/values/conventions.ts";
+import { encodingNamed } from "../../formats/text/encoding.ts";
+import { RecordReader } from "../../formats/text/record_reader.ts";
+import { FormatDetector, type TextFormat } from "../../formats/text/text_format.ts";
+import { unpack } from "../../formats/text/unpack.ts";
 import {
   NOT_OWNED,
   type Partition,

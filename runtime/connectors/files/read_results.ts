@@ -1,10 +1,10 @@
 import { basename, join } from "node:path";
-import { parseCsv } from "../../formats/csv.ts";
-import { type Column, parseCell, parseValue } from "../../formats/flink_csv.ts";
-import { keepLongNumbers } from "../../formats/json_number.ts";
-import { toJsonScalar } from "../../formats/row_json.ts";
+import { parseCsv } from "../../formats/csv/writer.ts";
+import { type Column, parseCell, parseValue } from "../../formats/csv/flink_csv.ts";
+import { keepLongNumbers } from "../../formats/json/number.ts";
+import { toJsonScalar } from "../../formats/json/row_writer.ts";
 import { Decimal } from "../../model/decimal.ts";
-import { messageOf, RunError, UsageError } from "../../model/errors.ts";
+import { messageOf, RunError, UsageError } from "../../util/errors.ts";
 import type { Row } from "../../model/schema.ts";
 import { systemCodeOf, unlessMissing } from "./output/disk.ts";
 import { readMarker } from "./output/marker.ts";

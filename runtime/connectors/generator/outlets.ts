@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { messageOf, RunError, UsageError } from "../../model/errors.ts";
+import { messageOf, RunError, UsageError } from "../../util/errors.ts";
 import type { Plan, SourcePlan } from "../../model/plan.ts";
 import type { Row } from "../../model/schema.ts";
 import type { KafkaSecurity } from "../kafka/security.ts";

@@ -1,4 +1,4 @@
-import { createJsonDecoder } from "../../formats/json_record.ts";
+import { createJsonDecoder } from "../../formats/json/decoder.ts";
 import type { Plan } from "../../model/plan.ts";
 import {
   BATCH_RECORDS_MAX,

@@ -1,5 +1,5 @@
 import TinyQueue from "tinyqueue";
-import { messageOf, RunError, UsageError } from "../../model/errors.ts";
+import { messageOf, RunError, UsageError } from "../../util/errors.ts";
 import type { Generator } from "../../model/job.ts";
 import type { Plan } from "../../model/plan.ts";
 import type { Row } from "../../model/schema.ts";

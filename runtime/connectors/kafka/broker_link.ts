@@ -1,6 +1,6 @@
 import type { Buffer } from "node:buffer";
 import Encoder from "kafkajs/src/protocol/encoder.js";
-import { messageOf, RunError } from "../../model/errors.ts";
+import { messageOf, RunError } from "../../util/errors.ts";
 import { type BrokerAddress, formatAddress, Sockets } from "./client.ts";
 import type { Credentials } from "./credentials.ts";
 import { Refusal } from "./failures.ts";

@@ -3,7 +3,7 @@ import { connect, isIP, type Socket } from "node:net";
 import { connect as connectTls } from "node:tls";
 import type { ISocketFactory, KafkaConfig } from "kafkajs";
 import RequestQueue from "kafkajs/src/network/requestQueue/index.js";
-import { UsageError } from "../../model/errors.ts";
+import { UsageError } from "../../util/errors.ts";
 import { AnswerBuffer } from "./answer_buffer.ts";
 import type { Credentials } from "./credentials.ts";
 

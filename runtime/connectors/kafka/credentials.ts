@@ -1,6 +1,6 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import tls from "node:tls";
-import { messageOf, UsageError } from "../../model/errors.ts";
+import { messageOf, UsageError } from "../../util/errors.ts";
 import { checkKafkaSecurity, type KafkaSecurity } from "./security.ts";
 
 /** Security settings that are checked, with their files read. Empty for plain text. */

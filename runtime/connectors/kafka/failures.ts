@@ -1,7 +1,7 @@
 /** What can go wrong with a topic, in the user's words. A `RunError` stops the run; others pass. */
 import protocolErrors from "kafkajs/src/protocol/error.js";
-import { messageOf, RunError } from "../../model/errors.ts";
-import { Unreachable } from "../retry.ts";
+import { messageOf, RunError } from "../../util/errors.ts";
+import { Unreachable } from "../../util/retry.ts";
 
 /** The protocol's error codes that Eddy tells apart. */
 export const ErrorCode = {

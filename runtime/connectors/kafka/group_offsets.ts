@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { messageOf } from "../../model/errors.ts";
-import type { Json } from "../../model/json.ts";
+import { messageOf } from "../../util/errors.ts";
+import type { Json } from "../../util/json.ts";
 import type { BrokerLink } from "./broker_link.ts";
 import { ErrorCode, isRefusal } from "./failures.ts";
 import { describePartition, parseCursor } from "./partition.ts";

@@ -2,7 +2,7 @@
  * Tells wrong security settings from an outage. A broker mostly just hangs up on the former, as one
  * that is restarting does, so only positive evidence counts.
  */
-import { messageOf, RunError } from "../../model/errors.ts";
+import { messageOf, RunError } from "../../util/errors.ts";
 import type { Credentials } from "./credentials.ts";
 import { PASSWORD_VARIABLES } from "./security.ts";
 

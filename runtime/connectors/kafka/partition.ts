@@ -1,5 +1,5 @@
-import { RunError } from "../../model/errors.ts";
-import type { Json } from "../../model/json.ts";
+import { RunError } from "../../util/errors.ts";
+import type { Json } from "../../util/json.ts";
 import type { Partition, SourceBatch, WallSpan } from "../../model/source.ts";
 import { foreignCursor, unreadableBatch } from "./failures.ts";
 import { type LogPosition, positionAfter } from "./record_batch.ts";

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { EddyError } from "../../model/errors.ts";
+import { EddyError } from "../../util/errors.ts";
 import { unreachable } from "./failures.ts";
 import type { TopicLookup } from "./topic_lookup.ts";
 

@@ -1,4 +1,4 @@
-import { EddyError, messageOf, RunError } from "../../model/errors.ts";
+import { EddyError, messageOf, RunError } from "../../util/errors.ts";
 import { makeContact, patiently } from "./patience.ts";
 import type { KafkaSecurity } from "./security.ts";
 import { ensureTopic } from "./topic_creation.ts";

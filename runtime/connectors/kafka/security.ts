@@ -1,5 +1,5 @@
 /** How to get into a managed Kafka. Imports no client, so that the command loads it cheaply. */
-import { UsageError } from "../../model/errors.ts";
+import { UsageError } from "../../util/errors.ts";
 
 /** The values of `--kafka-sasl`. */
 export const SASL_MECHANISMS = ["plain", "scram-sha-256", "scram-sha-512"] as const;

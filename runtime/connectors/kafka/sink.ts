@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
-import { EddyError, messageOf, RunError, UsageError } from "../../model/errors.ts";
+import { EddyError, messageOf, RunError, UsageError } from "../../util/errors.ts";
 import type { Outbox, Sink, SinkOptions } from "../../model/sink.ts";
-import { Outage, rideOutOutages } from "../retry.ts";
+import { Outage, rideOutOutages } from "../../util/retry.ts";
 import { transactionRefused } from "./failures.ts";
 import {
   type Marker,

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { RunError } from "../../model/errors.ts";
+import { RunError } from "../../util/errors.ts";
 import type { RecordDecoder } from "../../model/source.ts";
 import { leadersUnreachable, missingTopic, unreachable } from "./failures.ts";
 import { type KafkaTopic, TopicLookup } from "./topic_lookup.ts";

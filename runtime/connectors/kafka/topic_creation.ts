@@ -1,4 +1,4 @@
-import { RunError } from "../../model/errors.ts";
+import { RunError } from "../../util/errors.ts";
 import { ErrorCode, isRefusal } from "./failures.ts";
 import { patiently } from "./patience.ts";
 import type { TopicMetadata } from "./requests.ts";

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { messageOf, RunError } from "../../model/errors.ts";
+import { messageOf, RunError } from "../../util/errors.ts";
 import type { Partition, RecordDecoder, SourceOptions, SourceReader } from "../../model/source.ts";
 import { deletedTopic, lostToRetention, recreatedTopic } from "./failures.ts";
 import { ANSWER_BYTES_MAX, Fetcher } from "./fetcher.ts";

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { murmur2IntoWords } from "../../codec/murmur2.ts";
-import { RunError } from "../../model/errors.ts";
+import { RunError } from "../../util/errors.ts";
 import type { BrokerLink } from "./broker_link.ts";
 import { ErrorCode, isRefusal, writeRefused } from "./failures.ts";
 import type { ProducerIdentity, WireMessage } from "./kafkajs_broker.ts";

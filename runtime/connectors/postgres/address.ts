@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { UsageError } from "../../model/errors.ts";
+import { UsageError } from "../../util/errors.ts";
 
 /** A table on a server, and how to reach it. */
 export interface PostgresAddress {

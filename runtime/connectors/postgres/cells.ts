@@ -1,5 +1,5 @@
-import { quote } from "../../formats/names.ts";
-import { formatDate, formatTime } from "../../formats/time_output.ts";
+import { quote } from "../../formats/values/names.ts";
+import { formatDate, formatTime } from "../../formats/values/time_output.ts";
 import { Refusal } from "./failures.ts";
 import { type Binding, TEXT_TYPES } from "./fit.ts";
 

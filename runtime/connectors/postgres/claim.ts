@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { UsageError } from "../../model/errors.ts";
+import { UsageError } from "../../util/errors.ts";
 import type { Schema } from "../../model/schema.ts";
 import type { SinkOptions } from "../../model/sink.ts";
 import { aheadError, behindNotice } from "../files/output/refusals.ts";

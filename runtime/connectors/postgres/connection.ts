@@ -1,5 +1,5 @@
 import pg from "pg";
-import { Outage, Unreachable } from "../retry.ts";
+import { Outage, Unreachable } from "../../util/retry.ts";
 import type { PostgresAddress } from "./address.ts";
 import { connectFailure, lacksTls, mayBeTransport, statementFailure } from "./failures.ts";
 import { type Transport, transportsOf } from "./tls.ts";

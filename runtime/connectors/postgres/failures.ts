@@ -1,6 +1,6 @@
 import pg from "pg";
-import { messageOf, RunError } from "../../model/errors.ts";
-import { Outage } from "../retry.ts";
+import { messageOf, RunError } from "../../util/errors.ts";
+import { Outage } from "../../util/retry.ts";
 
 /**
  * The SQLSTATEs that waiting may cure: connection, rollback, resources, operator and system

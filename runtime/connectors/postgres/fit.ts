@@ -1,6 +1,6 @@
-import { findColumn } from "../../formats/names.ts";
+import { findColumn } from "../../formats/values/names.ts";
 import { FIELD_DECIMALS } from "../../model/decimal.ts";
-import { UsageError } from "../../model/errors.ts";
+import { UsageError } from "../../util/errors.ts";
 import type { ScalarKind, Schema } from "../../model/schema.ts";
 import type { TableColumn } from "./catalog.ts";
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { crc32 } from "node:zlib";
-import { Outage } from "../retry.ts";
+import { Outage } from "../../util/retry.ts";
 import type { Connection } from "./connection.ts";
 
 /** The first half of each advisory lock's key: "Eddy" in ASCII. */

@@ -1,4 +1,4 @@
-import { RunError } from "../../model/errors.ts";
+import { RunError } from "../../util/errors.ts";
 import { describeTable, quoteName } from "./catalog.ts";
 import type { Connection } from "./connection.ts";
 

@@ -1,6 +1,6 @@
-import { RunError } from "../../model/errors.ts";
+import { RunError } from "../../util/errors.ts";
 import type { Outbox, ResultLayout, Sink, SinkOptions } from "../../model/sink.ts";
-import { rideOutOutages } from "../retry.ts";
+import { rideOutOutages } from "../../util/retry.ts";
 import { parseAddress } from "./address.ts";
 import { quoteName } from "./catalog.ts";
 import { claimTable, lostRowsNotice } from "./claim.ts";
@@ -103,7 +103,7 @@ class PostgresSink implements Sink {
 }
 
 function refusalError(place: string, { message, sqlState }: Refusal): RunError {
-  const [, advice = "Mend that"] = ADVICE.find(([start]) => sqlState.startsWith(start)) ?? [];
+  const [, advice = "Fix that"] = ADVICE.find(([start]) => sqlState.startsWith(start)) ?? [];
   return new RunError(
     `Cannot write to ${place}: ${message}. ${advice}, and run again: with the same --state, ` +
       "no row is lost or repeated.",

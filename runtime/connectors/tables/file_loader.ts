@@ -1,10 +1,10 @@
 import { setImmediate, setTimeout as sleep } from "node:timers/promises";
-import type { ByteFeed } from "../../formats/byte_feed.ts";
-import { Conventions } from "../../formats/conventions.ts";
-import { ENCODING_QUESTION } from "../../formats/encoding.ts";
-import { RecordReader } from "../../formats/record_reader.ts";
-import { FormatDetector, type TextFormat } from "../../formats/text_format.ts";
-import { RunError, UsageError } from "../../model/errors.ts";
+import type { ByteFeed } from "../../formats/text/byte_feed.ts";
+import { Conventions } from "../../formats/values/conventions.ts";
+import { ENCODING_QUESTION } from "../../formats/text/encoding.ts";
+import { RecordReader } from "../../formats/text/record_reader.ts";
+import { FormatDetector, type TextFormat } from "../../formats/text/text_format.ts";
+import { RunError, UsageError } from "../../util/errors.ts";
 import { BadRecord, describePosition, SKIPPED, type SourceBatch } from "../../model/source.ts";
 import type { TableOptions } from "../../model/table.ts";
 import { openFileFeed } from "../files/input/file_feed.ts";

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { EddyError, messageOf, RunError, UsageError } from "../../model/errors.ts";
+import { EddyError, messageOf, RunError, UsageError } from "../../util/errors.ts";
 import type { Row } from "../../model/schema.ts";
 import type { OpenTable, TableOptions } from "../../model/table.ts";
 import { createFileLoader } from "./file_loader.ts";

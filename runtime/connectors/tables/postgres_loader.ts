@@ -1,16 +1,16 @@
-import { NO_CONVENTIONS } from "../../formats/conventions.ts";
-import type { FieldReader, Reading } from "../../formats/field_reader.ts";
-import { fieldFlag, findColumn, listNames, quote } from "../../formats/names.ts";
-import { canonicalDigits } from "../../formats/number_text.ts";
-import { RowShape } from "../../formats/row_shape.ts";
-import { RunError } from "../../model/errors.ts";
+import { NO_CONVENTIONS } from "../../formats/values/conventions.ts";
+import type { FieldReader, Reading } from "../../formats/values/field_reader.ts";
+import { fieldFlag, findColumn, listNames, quote } from "../../formats/values/names.ts";
+import { canonicalDigits } from "../../formats/values/number_text.ts";
+import { RowShape } from "../../formats/values/row_shape.ts";
+import { RunError } from "../../util/errors.ts";
 import { BadRecord } from "../../model/source.ts";
 import type { TableLayout, TableOptions } from "../../model/table.ts";
 import { parseAddress } from "../postgres/address.ts";
 import { describeTable, quoteName, type TableColumn } from "../postgres/catalog.ts";
 import { Connection } from "../postgres/connection.ts";
 import { Refusal } from "../postgres/failures.ts";
-import { Outage } from "../retry.ts";
+import { Outage } from "../../util/retry.ts";
 import { type KeyFetcher, type TableLoader, TableRows } from "./table_rows.ts";
 
 const CHUNK_ROWS = 2000;

@@ -1,4 +1,4 @@
-import { quote } from "../../formats/names.ts";
+import { quote } from "../../formats/values/names.ts";
 import type { Row } from "../../model/schema.ts";
 import type { TableLayout } from "../../model/table.ts";
 

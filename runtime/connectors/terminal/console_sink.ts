@@ -1,5 +1,5 @@
-import { encodeLines } from "../../formats/lines.ts";
-import { createRowFormatter, toJsonScalar } from "../../formats/row_json.ts";
+import { encodeLines } from "../../formats/text/lines.ts";
+import { createRowFormatter, toJsonScalar } from "../../formats/json/row_writer.ts";
 import type { Row } from "../../model/schema.ts";
 import type { ResultLayout, Sink, SinkOptions } from "../../model/sink.ts";
 import { createStdoutSink } from "./stdout.ts";

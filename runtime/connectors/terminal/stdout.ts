@@ -1,5 +1,5 @@
 import { setTimeout as delay } from "node:timers/promises";
-import { messageOf, RunError } from "../../model/errors.ts";
+import { messageOf, RunError } from "../../util/errors.ts";
 import type { Outbox, Sink, SinkOptions } from "../../model/sink.ts";
 import { holdStatusLines } from "./status_lines.ts";
 

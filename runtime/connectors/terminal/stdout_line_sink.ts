@@ -1,4 +1,4 @@
-import { encodeLines } from "../../formats/lines.ts";
+import { encodeLines } from "../../formats/text/lines.ts";
 import type { Sink, SinkOptions } from "../../model/sink.ts";
 import { createStdoutSink } from "./stdout.ts";
 

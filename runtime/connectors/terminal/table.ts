@@ -1,5 +1,5 @@
 import stringWidth from "string-width";
-import { isLongNumber } from "../../formats/json_number.ts";
+import { isLongNumber } from "../../formats/json/number.ts";
 
 // One long value should not push every other row across the screen.
 const PADDED_WIDTH_MAX = 60;

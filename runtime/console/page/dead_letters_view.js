@@ -90,7 +90,7 @@ function lettersCard(letters) {
 }
 
 /**
- * The accounts of records, and those that were set aside.
+ * The record counts, and those that were set aside.
  * @param {ViewContext} context
  */
 export function deadLettersView({ root, api }) {

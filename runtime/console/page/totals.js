@@ -1,5 +1,5 @@
 // @ts-check
-/** @import { RecordCounts } from "../../engine/accounts.ts" */
+/** @import { RecordCounts } from "../../engine/record_counts.ts" */
 /** @import { RunStatus, StageStatus } from "../../model/status.ts" */
 
 /** @param {readonly number[]} numbers */

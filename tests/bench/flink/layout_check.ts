@@ -2,7 +2,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { openCsvSink } from "../../../runtime/connectors/files/csv_sink.ts";
-import { parseValue } from "../../../runtime/formats/flink_csv.ts";
+import { parseValue } from "../../../runtime/formats/csv/flink_csv.ts";
 import { field, type ScalarKind } from "../../../runtime/model/schema.ts";
 import { runProgram } from "../../services/program.ts";
 import { FLINK_VERSION } from "./install.ts";

@@ -1,6 +1,6 @@
-import { type ByteFeed, ChunkFeed } from "../../../formats/byte_feed.ts";
-import { isPlainText, SIGNATURE_BYTES, unpack } from "../../../formats/unpack.ts";
-import { messageOf, RunError } from "../../../model/errors.ts";
+import { type ByteFeed, ChunkFeed } from "../../../formats/text/byte_feed.ts";
+import { isPlainText, SIGNATURE_BYTES, unpack } from "../../../formats/text/unpack.ts";
+import { messageOf, RunError } from "../../../util/errors.ts";
 import type { FoundFile } from "./find_files.ts";
 
 const PACKED_CHUNK_BYTES_MAX = 64 * 1024;

@@ -1,5 +1,5 @@
-import type { ByteFeed } from "../../../formats/byte_feed.ts";
-import { RecordReader } from "../../../formats/record_reader.ts";
+import type { ByteFeed } from "../../../formats/text/byte_feed.ts";
+import { RecordReader } from "../../../formats/text/record_reader.ts";
 import type { Partition, SourceBatch, SourceOptions } from "../../../model/source.ts";
 import { changedWhileReadError, openFileFeed } from "./file_feed.ts";
 import type { FoundFile } from "./find_files.ts";

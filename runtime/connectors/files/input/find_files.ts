@@ -1,7 +1,7 @@
 import { existsSync, globSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, join, sep } from "node:path";
-import { messageOf, RunError, UsageError } from "../../../model/errors.ts";
+import { messageOf, RunError, UsageError } from "../../../util/errors.ts";
 
 /** A regular file as it was when it was found. Bytes added later are not read. */
 export interface FoundFile {

@@ -1,8 +1,8 @@
 import { setImmediate } from "node:timers/promises";
-import { type Answers, Conventions } from "../../../formats/conventions.ts";
-import { RecordReader, type TextPlace } from "../../../formats/record_reader.ts";
-import type { FormatDetector, TextFormat } from "../../../formats/text_format.ts";
-import { RunError } from "../../../model/errors.ts";
+import { type Answers, Conventions } from "../../../formats/values/conventions.ts";
+import { RecordReader, type TextPlace } from "../../../formats/text/record_reader.ts";
+import type { FormatDetector, TextFormat } from "../../../formats/text/text_format.ts";
+import { RunError } from "../../../util/errors.ts";
 import type { Row } from "../../../model/schema.ts";
 import { BadRecord, badRecordMessage, SKIPPED, type SourceOptions } from "../../../model/source.ts";
 import { openFileFeed } from "./file_feed.ts";

@@ -1,5 +1,5 @@
 import { closeSync, constants, openSync } from "node:fs";
-import { messageOf, RunError } from "../../../model/errors.ts";
+import { messageOf, RunError } from "../../../util/errors.ts";
 
 /** Standard input or a named pipe, which can be closed while it is being waited for. */
 export class Pipe {

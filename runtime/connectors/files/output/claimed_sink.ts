@@ -11,10 +11,10 @@ export interface OutputWriter<Item> {
   isCurrent(): boolean;
   write(outbox: Outbox<Item>): Promise<void>;
   /** Removes what only speeds up a running sink. */
-  tidy(): Promise<void>;
+  cleanUp(): Promise<void>;
 }
 
-/** Finds out from the disk alone where an output stands, and mends what a crash left. */
+/** Finds out from the disk alone where an output stands, and fixes what a crash left. */
 export type Recover<Item> = (options: SinkOptions, work: WorkFolder) => Promise<OutputWriter<Item>>;
 
 /**
@@ -68,7 +68,7 @@ export class ClaimedSink<Item> implements Sink<Item> {
   async close(): Promise<void> {
     try {
       await explainingDiskErrors(this.output, async () => {
-        if (this.#claim?.stands()) await this.#writer?.tidy();
+        if (this.#claim?.stands()) await this.#writer?.cleanUp();
       });
     } finally {
       this.#release();

@@ -1,6 +1,6 @@
 import { dirname, join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import type { Column } from "../../../formats/flink_csv.ts";
+import type { Column } from "../../../formats/csv/flink_csv.ts";
 import type { SinkOptions } from "../../../model/sink.ts";
 import { findOwnMarker, type Output } from "./claim.ts";
 import {

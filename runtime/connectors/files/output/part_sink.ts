@@ -1,7 +1,7 @@
 import { join } from "node:path";
-import { type Column, formatValue } from "../../../formats/flink_csv.ts";
-import { encodeLines } from "../../../formats/lines.ts";
-import { UsageError } from "../../../model/errors.ts";
+import { type Column, formatValue } from "../../../formats/csv/flink_csv.ts";
+import { encodeLines } from "../../../formats/text/lines.ts";
+import { UsageError } from "../../../util/errors.ts";
 import type { Row } from "../../../model/schema.ts";
 import type { Items, Outbox, ResultLayout, Sink, SinkOptions } from "../../../model/sink.ts";
 import { ClaimedSink, type OutputWriter } from "./claimed_sink.ts";
@@ -69,7 +69,7 @@ class PartWriter implements OutputWriter<Row> {
   }
 
   /** A folder keeps nothing between outboxes but its marker. */
-  async tidy(): Promise<void> {}
+  async cleanUp(): Promise<void> {}
 
   async write({ sequence, wallMs, items }: Outbox): Promise<void> {
     const { format } = this;

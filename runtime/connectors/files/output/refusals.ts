@@ -1,4 +1,4 @@
-import { messageOf, RunError, UsageError } from "../../../model/errors.ts";
+import { messageOf, RunError, UsageError } from "../../../util/errors.ts";
 import { systemCodeOf } from "./disk.ts";
 
 /** An output as the user named it. */

@@ -1,14 +1,14 @@
 import { crc32 } from "node:zlib";
-import type { Conventions } from "../../../formats/conventions.ts";
-import { quote } from "../../../formats/names.ts";
-import { ParquetFile } from "../../../formats/parquet_reader.ts";
+import type { Conventions } from "../../../formats/values/conventions.ts";
+import { quote } from "../../../formats/values/names.ts";
+import { ParquetFile } from "../../../formats/parquet/reader.ts";
 import {
   checkColumns,
   ParquetDecoder,
   type ParquetHeader,
-} from "../../../formats/parquet_records.ts";
-import type { RowShape } from "../../../formats/row_shape.ts";
-import { EddyError, messageOf, RunError } from "../../../model/errors.ts";
+} from "../../../formats/parquet/records.ts";
+import type { RowShape } from "../../../formats/values/row_shape.ts";
+import { EddyError, messageOf, RunError } from "../../../util/errors.ts";
 import { BATCH_RECORDS_MAX, type SourceBatch } from "../../../model/source.ts";
 import { changedWhileReadError } from "../input/file_feed.ts";
 import type { FoundFile } from "../input/find_files.ts";

@@ -1,6 +1,6 @@
-import { type Answers, Conventions } from "../../../formats/conventions.ts";
-import type { RowShape } from "../../../formats/row_shape.ts";
-import { RunError } from "../../../model/errors.ts";
+import { type Answers, Conventions } from "../../../formats/values/conventions.ts";
+import type { RowShape } from "../../../formats/values/row_shape.ts";
+import { RunError } from "../../../util/errors.ts";
 import {
   BadRecord,
   badRecordMessage,

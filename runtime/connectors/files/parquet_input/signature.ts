@@ -1,4 +1,4 @@
-import { messageOf, RunError } from "../../../model/errors.ts";
+import { messageOf, RunError } from "../../../util/errors.ts";
 import type { FoundFile } from "../input/find_files.ts";
 
 const SIGNATURE = "PAR1";

@@ -1,0 +1,83 @@
+import type { RunObserver, WorkerStatus } from "../model/status.ts";
+import { readListings, readManifest } from "../checkpoint/checkpoint.ts";
+import type { Assignment, ClusterStore } from "./cluster_store.ts";
+import type { Task, TaskPort, TaskSpec } from "../execution/task.ts";
+
+/** Where a node's workers run. */
+export interface WorkerPool {
+  /** How many workers the node wants now. */
+  count(): number;
+  /** The thread's earlier task has ended by then. */
+  start(thread: number, order: TaskSpec, port: TaskPort, signal: AbortSignal): Task;
+  /** No task runs on the threads from this one on. */
+  releaseFrom(thread: number): void;
+}
+
+/** What a node's tasks needs of its node. */
+export interface NodeTasksOptions {
+  readonly nodeId: string;
+  readonly clusterStore: ClusterStore;
+  readonly pool: WorkerPool;
+  readonly observer: RunObserver | undefined;
+  readonly keepsState: boolean;
+  readonly packetBytesMax: number;
+  send(assignment: Assignment, packet: Uint8Array): void;
+}
+
+/** A node's part in one generation: a task for each of its slots. */
+export class NodeTasks {
+  readonly #stop = new AbortController();
+  /** By slot. */
+  readonly #tasks = new Map<number, Task>();
+
+  constructor(readonly assignment: Assignment, private readonly options: NodeTasksOptions) {}
+
+  /** Resolves when all tasks have ended. Each failure before `end` is told at once. */
+  async run(onFailure: (thrown: unknown) => void): Promise<void> {
+    const fail = (thrown: unknown): void => {
+      if (!this.#stop.signal.aborted) onFailure(thrown);
+    };
+    await this.#startTasks().catch(fail);
+    await Promise.all(this.#tasks.values().map(({ done }) => done.catch(fail)));
+  }
+
+  receive(slot: number, packet: Uint8Array): void {
+    this.#tasks.get(slot)?.receive(packet);
+  }
+
+  end(): void {
+    this.#stop.abort();
+  }
+
+  async #startTasks(): Promise<void> {
+    const { nodeId, clusterStore, pool, observer, keepsState, packetBytesMax, send } = this.options;
+    const { assignment } = this, { signal } = this.#stop, statuses: WorkerStatus[] = [];
+    // It is the generation's first checkpoint still: no barrier passes without these tasks.
+    const manifest = (await readManifest(clusterStore))!;
+    const listings = assignment.hasListings
+      ? await readListings(clusterStore, manifest)
+      : undefined;
+    if (signal.aborted) return;
+    const port: TaskPort = {
+      send: (packet) => send(assignment, packet),
+      read: (name) => clusterStore.read(name),
+      stage: (put) => clusterStore.commit(assignment.generation, { put, remove: [] }),
+      status(status) {
+        statuses[status.thread] = status;
+        if (status.thread === 0) observer?.workers?.(statuses.flat());
+      },
+    };
+    const order = {
+      assignment,
+      manifest,
+      statePlace: clusterStore.place,
+      keepsState,
+      packetBytesMax,
+    };
+    assignment.slots.forEach(({ node, thread }, slot) => {
+      if (node !== nodeId) return;
+      this.#tasks.set(slot, pool.start(thread, { ...order, listings, slot }, port, signal));
+    });
+    pool.releaseFrom(this.#tasks.size);
+  }
+}

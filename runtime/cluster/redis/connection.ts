@@ -1,0 +1,175 @@
+import { isIP } from "node:net";
+import { setTimeout as delay } from "node:timers/promises";
+import { Redis } from "ioredis";
+import { EddyError, messageOf, RunError } from "../../util/errors.ts";
+import type { StoreOptions } from "../../checkpoint/store.ts";
+import type { RedisAddress } from "./address.ts";
+
+const LOGIN_MS_MAX = 5_000;
+const REPLY_MS_MAX = 60_000;
+const RETRY_MS = 200;
+const OUTAGE_MS_MAX = 5 * 60_000;
+const OUTAGE_AFTER_ABORT_MS_MAX = 3_000;
+const TIMED_OUT = "Command timed out";
+const PASSING_REPLIES = /^(LOADING|BUSY|MASTERDOWN|TRYAGAIN|READONLY) /;
+
+/** Tells an answer of the server from a failure to get one. */
+export function isReply(error: unknown): error is Error {
+  return error instanceof Error && error.name === "ReplyError";
+}
+
+/** The command's result, or nothing if the server will not run it, as managed ones often do. */
+export async function unlessForbidden<Value>(command: Promise<Value>): Promise<Value | undefined> {
+  try {
+    return await command;
+  } catch (error) {
+    if (isReply(error) && !PASSING_REPLIES.test(error.message)) return undefined;
+    throw error;
+  }
+}
+
+/**
+ * A connection that outlives its sockets. A client never reconnects or resends by itself, which
+ * would silently drop a `WATCH`; instead the whole operation is run again on a new client.
+ */
+export class RedisConnection {
+  #client?: Redis;
+  #socketError?: unknown;
+  #turn: Promise<unknown> = Promise.resolve();
+  #reached = false;
+  #closed = false;
+
+  /**
+   * @param replyMsMax How long a socket may be silent before it is replaced. It doubles with each
+   * such try of one operation, so that one that is merely slow gets through.
+   */
+  constructor(
+    private readonly address: RedisAddress,
+    private readonly options: StoreOptions,
+    private readonly replyMsMax = REPLY_MS_MAX,
+  ) {}
+
+  /**
+   * Runs an operation with the client to itself, again and again through an outage, so it must be
+   * safe to repeat. A server that was never reached is not waited for.
+   */
+  run<Value>(operation: (client: Redis) => Promise<Value>): Promise<Value> {
+    const result = this.#turn.then(() => this.#retry(operation));
+    this.#turn = result.catch(() => {});
+    return result;
+  }
+
+  /** Drops the socket, and fails whatever is under way. */
+  async close(): Promise<void> {
+    this.#closed = true;
+    await this.#drop();
+    await this.#turn;
+  }
+
+  async #retry<Value>(operation: (client: Redis) => Promise<Value>): Promise<Value> {
+    const { place } = this.address;
+    let downSinceMs: number | undefined;
+    let told = false;
+    let patienceMs = this.replyMsMax;
+    while (!this.#closed) {
+      try {
+        const client = this.#client ?? await this.#connect();
+        client.options.commandTimeout = patienceMs;
+        const value = await operation(client);
+        if (told) this.options.notify(`Redis at ${place} is back.`);
+        return value;
+      } catch (error) {
+        if (error instanceof EddyError) throw error;
+        const cause = this.#causeOf(error);
+        if (cause === TIMED_OUT) patienceMs = Math.min(2 * patienceMs, REPLY_MS_MAX);
+        await this.#drop();
+        if (this.#closed) break;
+        if (isReply(error) && !PASSING_REPLIES.test(cause)) throw this.#refusal(cause);
+        if (!this.#reached && !isReply(error)) {
+          const advice = /certificate|issuer/i.test(cause)
+            ? "Give its authority with --redis-ca, and use a host name that its certificate has."
+            : "Start it, or correct --state.";
+          throw new RunError(`Cannot reach Redis at ${place}: ${cause}. ${advice}`);
+        }
+        // A socket that an idle timeout closed is replaced at once, without a word.
+        if (downSinceMs === undefined) downSinceMs = performance.now();
+        else {
+          if (!told) this.options.notify(`Waiting for Redis at ${place}: ${cause}.`);
+          told = true;
+          await this.#pause(performance.now() - downSinceMs, cause);
+        }
+      }
+    }
+    throw new RunError(`The connection to Redis at ${place} is closed.`);
+  }
+
+  async #pause(downMs: number, cause: string): Promise<void> {
+    if (downMs > (this.options.signal.aborted ? OUTAGE_AFTER_ABORT_MS_MAX : OUTAGE_MS_MAX)) {
+      throw new RunError(
+        `Redis at ${this.address.place} has been away for ${Math.round(downMs / 1000)} s: ` +
+          `${cause}. Run again when it is back: the run goes on from its last checkpoint.`,
+      );
+    }
+    await delay(RETRY_MS);
+  }
+
+  async #connect(): Promise<Redis> {
+    const { host, port, tls, username, password, database } = this.address;
+    const client = this.#client = new Redis({
+      host,
+      port,
+      tls: tls && { ...tls, servername: isIP(host) ? undefined : host },
+      protocol: 2,
+      lazyConnect: true,
+      retryStrategy: null,
+      enableOfflineQueue: false,
+      enableReadyCheck: false,
+      disableClientInfo: true,
+      commandTimeout: REPLY_MS_MAX,
+      disconnectTimeout: 0,
+    });
+    this.#socketError = undefined;
+    client.on("error", (error) => this.#socketError ??= error);
+    const deadline = setTimeout(() => {
+      this.#socketError ??= new Error(`no answer within ${LOGIN_MS_MAX / 1000} s`);
+      client.disconnect();
+    }, LOGIN_MS_MAX);
+    try {
+      await client.connect();
+      // Sent from here because ioredis carries on in database 0 when its own SELECT fails.
+      if (username !== "") await client.auth(username, password);
+      else if (password !== "") await client.auth(password);
+      if (database !== 0) await client.select(database);
+      await client.ping();
+    } finally {
+      clearTimeout(deadline);
+    }
+    this.#reached = true;
+    return client;
+  }
+
+  async #drop(): Promise<void> {
+    const client = this.#client;
+    this.#client = undefined;
+    if (!client || client.status === "end") return;
+    const ended = new Promise((resolve) => client.once("end", resolve));
+    client.disconnect();
+    await ended;
+  }
+
+  #causeOf(error: unknown): string {
+    const failure = isReply(error) ? error : this.#socketError ?? error;
+    const first = failure instanceof AggregateError ? failure.errors[0] : failure;
+    // A server that does not know AUTH repeats its arguments, the password among them.
+    return messageOf(first).replace(/, with args beginning with.*/s, "").replace(/\.$/, "");
+  }
+
+  #refusal(cause: string): RunError {
+    const advice = /^(WRONGPASS|NOAUTH|NOPERM)|AUTH|password/.test(cause)
+      ? "Check the user and password in --state or EDDY_REDIS_PASSWORD, and that user's rights."
+      : cause.startsWith("OOM")
+      ? "Give Redis more memory and run again: the last checkpoint stands."
+      : "Fix the server and run again, or choose another --state.";
+    return new RunError(`Redis at ${this.address.place} refused: ${cause}. ${advice}`);
+  }
+}

@@ -1,0 +1,70 @@
+import { setTimeout as delay } from "node:timers/promises";
+import type { Redis } from "ioredis";
+import { RunError } from "../../util/errors.ts";
+import type { StoreOptions } from "../../checkpoint/store.ts";
+import { unlessForbidden } from "./connection.ts";
+
+/** How long a single process keeps the state after its last heartbeat. */
+export const LEASE_MS = 15_000;
+export const HEARTBEAT_MS = 1_000;
+/** The owner in a cluster's heartbeats, and the start of the owner of each of its generations. */
+export const CLUSTER_OWNER = "cluster";
+const POLL_MS = 50;
+const NOTICE_AFTER_MS = 2 * HEARTBEAT_MS;
+
+/** The value of the lease's key. No two are alike. */
+export interface Heartbeat {
+  readonly owner: string;
+  readonly count: number;
+  /** For messages. */
+  readonly holder: string;
+  /** The server's id of the holder's connection, which is named after `owner`. */
+  readonly clientId?: number;
+}
+
+/** The system closes a killed process's socket, so its lease need not be waited out. */
+export async function mayBeAlive(client: Redis, { owner, clientId }: Heartbeat): Promise<boolean> {
+  if (clientId === undefined) return true;
+  const listing = await unlessForbidden(client.call("CLIENT", "LIST", "ID", clientId));
+  return typeof listing !== "string" || listing.includes(owner);
+}
+
+/**
+ * Repeats an attempt to get at the state until it succeeds, or the holder shows a sign of life.
+ * @param attempt Gives its result, or the heartbeat in its way, or nothing after a lost race.
+ */
+export async function outwaitHolder<Result extends object>(
+  attempt: () => Promise<Result | string | undefined>,
+  place: string,
+  { notify, signal }: StoreOptions,
+): Promise<Result> {
+  const startMs = performance.now();
+  let firstSeen: string | undefined;
+  let told = false;
+  while (true) {
+    signal.throwIfAborted();
+    const found = await attempt();
+    if (found === undefined) continue;
+    if (typeof found !== "string") return found;
+    const heartbeat: Heartbeat = JSON.parse(found);
+    if (found !== (firstSeen ??= found)) throw inUse(place, heartbeat);
+    if (!told && performance.now() - startMs > NOTICE_AFTER_MS) {
+      told = true;
+      notify(
+        `The state in ${place} is held by ${heartbeat.holder}, which is silent. Waiting up to ` +
+          `${LEASE_MS / 1000} s for its lease to end.`,
+      );
+    }
+    await delay(POLL_MS);
+  }
+}
+
+/** The failure for a state that a live process or cluster holds. */
+export function inUse(place: string, { owner, holder }: Heartbeat): RunError {
+  const finding = owner === CLUSTER_OWNER
+    ? `a running cluster (${holder}). Join it with --nats, stop it`
+    : `another running process (${holder}) that is in no cluster. Stop it`;
+  return new RunError(
+    `The state in ${place} is in use by ${finding}, or give this run its own --state or --name.`,
+  );
+}

@@ -1,0 +1,115 @@
+import type { Redis } from "ioredis";
+import { Superseded } from "../cluster_store.ts";
+import type { StoreChanges } from "../../checkpoint/store.ts";
+import { type Head, lostWrites, readHead } from "./head.ts";
+import { CLUSTER_OWNER } from "./holder.ts";
+import type { RunKeys } from "./keys.ts";
+import { transact } from "./transaction.ts";
+
+/** A receipt is removed once it is this many generations old. */
+export const RECEIPT_GENERATIONS_MAX = 1_000;
+const TOTAL_FIELD = "total";
+
+/** A node's last commit, stored as its two numbers. */
+interface Receipt {
+  readonly generation: number;
+  readonly serial: number;
+}
+
+/** How far the state has come. On a server that keeps its word, no number ever falls. */
+interface Progress {
+  readonly head: Head;
+  /** The commits of all nodes. */
+  readonly total: number;
+  readonly receipt: Receipt;
+}
+
+/** Makes one node's commits, and holds the server to all that it has shown this node. */
+export class Receipts {
+  readonly #committer = crypto.randomUUID();
+  #serial = 0;
+  #known: Progress = {
+    head: { generation: 0, owner: "", commits: 0 },
+    total: 0,
+    receipt: { generation: 0, serial: 0 },
+  };
+
+  constructor(private readonly keys: RunKeys, private readonly place: string) {}
+
+  /** Reads the progress, and throws if the server has gone back on any. */
+  async verify(client: Redis): Promise<Progress> {
+    // Taken first: the node's other connection may learn of more while this reply is under way.
+    const known = this.#known;
+    const [head, [total, receipt]] = await Promise.all([
+      readHead(client, this.keys),
+      client.hmget(this.keys.receipts, TOTAL_FIELD, this.#committer),
+    ]);
+    const [generation, serial] = (receipt ?? "0 0").split(" ").map(Number);
+    const found = { head, total: Number(total), receipt: { generation, serial } };
+    const loss = describeLoss(found, known);
+    if (loss) throw lostWrites(this.place, loss);
+    this.#learn(found);
+    return found;
+  }
+
+  /**
+   * Gives the operation that makes one commit, however often it is run. It only reads the head, so
+   * commits of different nodes never abort each other.
+   */
+  commit(generation: number, changes: StoreChanges): (client: Redis) => Promise<void> {
+    const { head, receipts } = this.keys;
+    const receipt = { generation, serial: ++this.#serial };
+    // Touched by each commit, which voids an earlier try that is still held up on a dead socket.
+    const turn = `${receipts}:${this.#committer}`;
+    return async (client) => {
+      const record = () => [
+        client.hset(receipts, this.#committer, `${generation} ${receipt.serial}`),
+        client.hincrby(receipts, TOTAL_FIELD, 1),
+        client.set(turn, ""),
+        client.del(turn),
+      ];
+      while (true) {
+        const [, found] = await Promise.all([client.watch(head, turn), this.verify(client)]);
+        // An earlier try went through, and only its reply was lost.
+        if (found.receipt.serial === receipt.serial) return void await client.unwatch();
+        this.#checkLatest(generation, found.head);
+        if (await transact(client, this.keys, changes, record)) {
+          return this.#learn({ head: found.head, total: found.total + 1, receipt });
+        }
+      }
+    };
+  }
+
+  #checkLatest(generation: number, head: Head): void {
+    if (head.generation < generation) {
+      throw lostWrites(this.place, `it is at generation ${head.generation} of ${generation}`);
+    }
+    if (head.generation > generation || !head.owner.startsWith(CLUSTER_OWNER)) {
+      throw new Superseded(`Generation ${generation} of the state in ${this.place} has ended.`);
+    }
+  }
+
+  #learn({ head, total, receipt }: Progress): void {
+    const known = this.#known;
+    this.#known = {
+      head: head.generation > known.head.generation ? head : known.head,
+      total: Math.max(total, known.total),
+      receipt: receipt.serial > known.receipt.serial ? receipt : known.receipt,
+    };
+  }
+}
+
+function describeLoss(found: Progress, known: Progress): string | undefined {
+  const { generation, owner } = found.head;
+  if (generation < known.head.generation) {
+    return `it is at generation ${generation} of ${known.head.generation}`;
+  }
+  if (generation === known.head.generation && owner !== known.head.owner) {
+    return `it has begun generation ${generation} twice`;
+  }
+  if (found.total < known.total) return `it has ${found.total} of ${known.total} commits`;
+  const kept = generation - known.receipt.generation <= RECEIPT_GENERATIONS_MAX;
+  if (kept && found.receipt.serial < known.receipt.serial) {
+    return "it lacks this node's last commit";
+  }
+}

@@ -1,0 +1,153 @@
+import type { Json } from "../util/json.ts";
+import type { Partition, WallSpan } from "../model/source.ts";
+import { EventClock, type SavedClock } from "./event_clock.ts";
+import { ENDED, NO_STREAM, type Progress } from "./progress.ts";
+
+/** A {@linkcode PartitionTracker} in a checkpoint. */
+export interface SavedPartition {
+  readonly cursor: Json;
+  readonly clock: SavedClock;
+  /** The optional fields that none of its records has had. */
+  readonly lacks?: readonly string[];
+}
+
+/** The rules of time for a run. */
+export interface TimeRules {
+  readonly delayMs: number;
+  /** `Infinity` for never. */
+  readonly idleAfterMs: number;
+  /** How long to wait for a busy source that has fallen silent. Unset, it is idle like any other. */
+  readonly outageWaitMs?: number;
+}
+
+/** A partition that has been dry this long is not just between two batches. */
+const PATIENCE_MS = 1000;
+/** While the slowest partition has nothing at hand, the others may run this far ahead in all. */
+const RECORDS_AHEAD_MAX = 200_000;
+/** A backlog would always run to that limit, and only swell the state. */
+const BACKLOG_RECORDS_AHEAD_MAX = 30_000;
+/** Batches whose watermarks are this close share an entry, which bounds the entries. */
+const AHEAD_GRAIN_RECORDS = 256;
+
+/** Fewer records with old times are late records, and no sign of a clock that has stopped. */
+const STUCK_RECORDS_MIN = 3;
+
+/** One partition as the engine reads it: its watermark, and how far it has run ahead. */
+export class PartitionTracker {
+  readonly source: number;
+  readonly partition: Partition;
+  readonly clock: EventClock;
+  /** The records read from it that the job's watermark has not passed. Actors hold them. */
+  recordsAhead = 0;
+  /** The optional fields that none of its records has had. */
+  lacks: readonly string[] = [];
+  readonly #rules: TimeRules;
+  readonly #batchesAhead: { watermarkMs: number; records: number }[] = [];
+
+  constructor(source: number, partition: Partition, rules: TimeRules, saved?: SavedPartition) {
+    this.source = source;
+    this.partition = partition;
+    this.clock = new EventClock(rules.delayMs, saved?.clock);
+    this.#rules = rules;
+  }
+
+  /** The watermark while records are still to be delivered. */
+  get watermarkMs(): number {
+    return this.partition.floorMs ?? this.clock.trustedMs - this.#rules.delayMs;
+  }
+
+  /** How far all partitions together may be ahead, for this one to be read while another holds back. */
+  get recordsAheadMax(): number {
+    const { lag = 0, floorMs } = this.partition;
+    const isBacklog = floorMs !== undefined || lag > BACKLOG_RECORDS_AHEAD_MAX;
+    return isBacklog ? BACKLOG_RECORDS_AHEAD_MAX : RECORDS_AHEAD_MAX;
+  }
+
+  /** The span in which it surely brought no event time. Unset while it has records to take. */
+  get silence(): WallSpan | undefined {
+    const { caughtUp } = this.partition, { movedWallMs } = this.clock;
+    if (!caughtUp || caughtUp.untilMs < movedWallMs) return undefined;
+    return { sinceMs: Math.max(caughtUp.sinceMs, movedWallMs), untilMs: caughtUp.untilMs };
+  }
+
+  get isIdle(): boolean {
+    const { silence } = this;
+    return silence !== undefined && silence.untilMs - silence.sinceMs >= this.#rules.idleAfterMs;
+  }
+
+  /** Whether its latest records all had times that it had already reached. */
+  get repeatsOldTimes(): boolean {
+    return this.clock.oldRecords >= STUCK_RECORDS_MIN;
+  }
+
+  /** Whether it is idle though records keep coming, all with old times. */
+  get isStuck(): boolean {
+    if (!this.repeatsOldTimes || !this.isIdle || !this.#hasRecentOldRecord) return false;
+    return this.clock.oldWallMs - this.silence!.sinceMs >= this.#rules.idleAfterMs;
+  }
+
+  /** Only between batches. */
+  progress(wallMs: number): Progress {
+    const { partition: { ended, floorMs, caughtUp }, clock } = this;
+    if (floorMs !== undefined) return ended ? ENDED : { ...ENDED, activeMs: floorMs };
+    if (caughtUp) clock.followAheadRun(caughtUp.untilMs);
+    const { silence, isIdle } = this;
+    if (silence) {
+      const hasPaused = silence.untilMs - silence.sinceMs >= PATIENCE_MS;
+      clock.settle(wallMs, isIdle ? "idle" : hasPaused ? "paused" : "between batches");
+    }
+    return this.#streamProgress(!ended && !isIdle, !ended && isIdle ? silence : undefined);
+  }
+
+  /**
+   * Within a batch, of whose end the partition already tells.
+   * @param floorMs The partition's floor before the batch, if it has one.
+   */
+  progressInBatch(floorMs: number | undefined): Progress {
+    return floorMs === undefined ? this.#streamProgress(true) : { ...ENDED, activeMs: floorMs };
+  }
+
+  noteBatch(records: number): void {
+    const last = this.#batchesAhead.at(-1), { watermarkMs } = this;
+    this.recordsAhead += records;
+    if (last && (last.records < AHEAD_GRAIN_RECORDS || last.watermarkMs === watermarkMs)) {
+      last.watermarkMs = watermarkMs;
+      last.records += records;
+    } else {
+      this.#batchesAhead.push({ watermarkMs, records });
+    }
+  }
+
+  notePassed(watermarkMs: number): void {
+    while (this.#batchesAhead.length > 0 && this.#batchesAhead[0].watermarkMs <= watermarkMs) {
+      this.recordsAhead -= this.#batchesAhead.shift()!.records;
+    }
+  }
+
+  save(): SavedPartition {
+    const { partition, clock, lacks } = this;
+    return { cursor: partition.cursor(), clock: clock.save(), ...lacks.length > 0 && { lacks } };
+  }
+
+  /** Only while it is idle. */
+  get #hasRecentOldRecord(): boolean {
+    const { oldRecords, oldWallMs } = this.clock;
+    return oldRecords > 0 && this.silence!.untilMs - oldWallMs < this.#rules.idleAfterMs;
+  }
+
+  #streamProgress(hasActive: boolean, idle?: WallSpan): Progress {
+    const { watermarkMs, clock: { lagMs, activity } } = this;
+    const silentMs = idle ? idle.untilMs - idle.sinceMs : Infinity;
+    const sources = Array(this.source + 1).fill(NO_STREAM);
+    sources[this.source] = { hasActive, silentMs, highestMs: watermarkMs, activity };
+    // Times that are cut to the minute or the day repeat too, and the wall clock must not pass them.
+    const isLive = lagMs !== null && !(idle && this.#hasRecentOldRecord);
+    return {
+      activeMs: hasActive ? watermarkMs : Infinity,
+      idleUntilMs: idle?.untilMs ?? Infinity,
+      highestMs: watermarkMs,
+      liveLagMs: isLive ? lagMs + this.#rules.delayMs : null,
+      sources,
+    };
+  }
+}

@@ -1,0 +1,45 @@
+import { joinRows } from "../codec/packed_rows.ts";
+import { addCounts } from "../engine/record_counts.ts";
+import { storedWatermark } from "../engine/watermarks.ts";
+import { addLookupCounts } from "../model/lookup_counts.ts";
+import type { Snapshot } from "./committer.ts";
+import type { Manifest } from "../checkpoint/checkpoint.ts";
+import type { CheckpointAck } from "./messages.ts";
+
+/**
+ * The checkpoint that the workers' acks make up.
+ * @param start The checkpoint that the generation began from.
+ */
+export function joinAcks(
+  start: Manifest,
+  acks: readonly CheckpointAck[],
+  shardOwners: readonly number[],
+): Snapshot {
+  const lowest = (watermarks: readonly (number | null | undefined)[]): number =>
+    Math.min(...watermarks.map((watermark) => watermark ?? -Infinity));
+  const working = acks.filter(({ finished }) => !finished);
+  const stageWatermarks = Object.keys(acks[0].stageWatermarks ?? {})
+    .map((id) => [id, lowest(acks.map((ack) => ack.stageWatermarks?.[id]))] as const)
+    .filter(([, watermark]) => watermark > -Infinity);
+  const lanes = Object.keys(acks[0].lanes).map((source) => [
+    source,
+    Object.assign({}, start.lanes[source], ...acks.map((ack) => ack.lanes[source])),
+  ]);
+  return {
+    checkpoint: acks[0].checkpoint,
+    finished: working.length === 0,
+    watermarkMs: working.length === 0
+      ? null
+      : storedWatermark(lowest(working.map((ack) => ack.watermarkMs))),
+    stageWatermarks: Object.fromEntries(stageWatermarks),
+    lanes: Object.fromEntries(lanes),
+    accounts: addCounts([start.accounts, ...acks.map((ack) => ack.accounts)]),
+    lookups: addLookupCounts([start.lookups, ...acks.map((ack) => ack.lookups)]),
+    chains: shardOwners.map((slot, shard) => acks[slot].chains[shard]),
+    blobs: new Map(),
+    output: {
+      rows: joinRows(acks.map((ack) => ack.rows)),
+      deadLetters: acks.flatMap((ack) => ack.deadLetters),
+    },
+  };
+}

@@ -1,0 +1,259 @@
+import { unpackRows } from "../codec/packed_rows.ts";
+import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
+import type { Output } from "../engine/output_buffer.ts";
+import { formatTime } from "../formats/values/time_output.ts";
+import { messageOf } from "../util/errors.ts";
+import type { CheckpointStatus, SinkStatus } from "../model/status.ts";
+import type { Row } from "../model/schema.ts";
+import type { Items, Sink, SinkOptions } from "../model/sink.ts";
+import {
+  commitCheckpoint,
+  hasOutbox,
+  type Manifest,
+  outboxBlob,
+  readOutbox,
+  readResultSummary,
+  resultSummaryBlob,
+  type Sequences,
+} from "../checkpoint/checkpoint.ts";
+import type { StateStore } from "../checkpoint/store.ts";
+import { AheadWarner } from "./ahead_warner.ts";
+import { ResultSummary, type SavedResultSummary } from "./result_summary.ts";
+import { LackWarner } from "./lack_warner.ts";
+import { LateWarner } from "./late_warner.ts";
+import { MissWarner } from "./miss_warner.ts";
+import { cursorsOf } from "./resume.ts";
+import type { OffsetMirror, RunSpec } from "./spec.ts";
+
+const HISTORY_MAX = 20;
+const SHOWN_AT_ONCE_MAX = 20_000;
+
+/** The state of a run at a barrier. */
+export interface Snapshot extends
+  Pick<
+    Manifest,
+    | "checkpoint"
+    | "finished"
+    | "watermarkMs"
+    | "stageWatermarks"
+    | "lanes"
+    | "accounts"
+    | "lookups"
+    | "chains"
+  > {
+  readonly blobs: ReadonlyMap<string, Uint8Array>;
+  readonly output: Output;
+}
+
+/**
+ * Makes checkpoints durable and then publishes their outboxes. One is done before the next starts,
+ * so a restart has at most the last outbox to publish again.
+ */
+export class Committer implements AsyncDisposable {
+  manifest: Manifest;
+  /** The latest checkpoints, oldest first. */
+  readonly history: CheckpointStatus[] = [];
+  summary: ResultSummary;
+  /** By sink: since when it has been busy with the present outbox. */
+  readonly #busySinceMs = new Map<number, number>();
+  readonly #generation: number | undefined;
+  #mirror: OffsetMirror | undefined;
+  readonly #spec: RunSpec;
+  readonly #store: StateStore | undefined;
+  readonly #codec: RowCodec;
+  readonly #lackWarner: LackWarner;
+  readonly #missWarner: MissWarner;
+  readonly #lateWarner: LateWarner;
+  readonly #aheadWarner: AheadWarner;
+  readonly #opened = new AsyncDisposableStack();
+  readonly #sinks: Sink[] = [];
+  #deadLetters: Sink<string> | undefined;
+
+  constructor(
+    spec: RunSpec,
+    store: StateStore | undefined,
+    manifest: Manifest,
+    generation?: number,
+  ) {
+    this.#generation = generation;
+    this.manifest = manifest;
+    this.summary = new ResultSummary(spec);
+    this.#spec = spec;
+    this.#store = store;
+    this.#lackWarner = new LackWarner(spec);
+    this.#missWarner = new MissWarner(spec, manifest);
+    this.#lateWarner = new LateWarner(spec);
+    this.#aheadWarner = new AheadWarner(spec.notify, spec.inputs["--timezone"]);
+    this.#codec = createRowCodec(spec.plan.result.fields);
+  }
+
+  /** Opens the sinks, and gives them what the last run may have failed to. */
+  async recover(): Promise<void> {
+    const close = (sink: Pick<Sink, "close">): Promise<void> => sink.close();
+    const openers = [
+      ...this.#spec.sinks.map((open, index) => async (overwrite: boolean) => {
+        this.#sinks[index] = this.#opened.adopt(
+          await open(this.#sinkOptions("rows", overwrite)),
+          close,
+        );
+      }),
+      async (overwrite: boolean) => {
+        const sink = await this.#spec.openDeadLetters(this.#sinkOptions("deadLetters", overwrite));
+        this.#deadLetters = this.#opened.adopt(sink, close);
+      },
+    ];
+    // Nothing is overwritten until every sink has shown that it can be reached.
+    const occupied: typeof openers = [];
+    for (const open of openers) {
+      await open(false).catch((thrown) => {
+        if (!this.#spec.overwrite || !messageOf(thrown).includes("--overwrite")) throw thrown;
+        occupied.push(open);
+      });
+    }
+    for (const open of occupied) await open(true);
+    this.#warnOfDroppedSinks();
+    this.#mirror = this.#opened.use(await this.#spec.openOffsetMirror?.());
+    if (this.#store && this.#spec.keepsResultSummary) {
+      this.summary = new ResultSummary(
+        this.#spec,
+        await readResultSummary<SavedResultSummary>(this.#store, this.manifest),
+      );
+    }
+    if (this.#store && hasOutbox(this.manifest)) {
+      await this.#publish(await readOutbox(this.#store, this.manifest, this.#codec));
+    }
+  }
+
+  /**
+   * @param startedMs When its barrier began, by the clock's `elapsed`.
+   * @param onStored Called before the outbox is published.
+   */
+  async commit(
+    { blobs, output, ...state }: Snapshot,
+    startedMs = this.#spec.clock.elapsed(),
+    onStored?: () => void,
+  ): Promise<void> {
+    const { committed } = this.manifest;
+    const manifest: Manifest = {
+      ...this.manifest,
+      ...state,
+      wallMs: this.#spec.clock.now(),
+      sinks: this.#spec.sinkPlaces,
+      committed: {
+        rows: committed.rows + Math.sign(output.rows.length),
+        deadLetters: committed.deadLetters + Math.sign(output.deadLetters.length),
+      },
+    };
+    const outbox = this.#store && hasOutbox(manifest) ? [outboxBlob(manifest, output)] : [];
+    this.#spec.onStep("snapshot taken");
+    await this.#replaceManifest(manifest, [...blobs, ...outbox]);
+    onStored?.();
+    this.#spec.onStep("checkpoint committed");
+    for (const source of Object.keys(manifest.lanes)) {
+      this.#mirror?.show(source, cursorsOf(manifest, source));
+    }
+    if (hasOutbox(manifest)) await this.#publish(output);
+    this.#lackWarner.check(manifest);
+    this.#missWarner.check(manifest);
+    this.#lateWarner.check(output.deadLetters, this.#spec.clock.elapsed());
+    this.#aheadWarner.check(manifest);
+    this.history.push({
+      checkpoint: manifest.checkpoint,
+      at: formatTime(manifest.wallMs),
+      tookMs: Math.round(this.#spec.clock.elapsed() - startedMs),
+      rows: output.rows.length,
+      deadLetters: output.deadLetters.length,
+      stateBytes: manifest.chains.reduce(
+        (sum, chain) => sum + chain.wholeBytes + chain.incrementBytes,
+        0,
+      ),
+    });
+    if (this.history.length > HISTORY_MAX) this.history.shift();
+  }
+
+  get sinkStatuses(): SinkStatus[] {
+    const nowMs = this.#spec.clock.elapsed();
+    return [...this.#spec.sinkPlaces ?? [], "for dead letters"].map((place, index) => (
+      { place, waitingMs: Math.round(nowMs - (this.#busySinceMs.get(index) ?? nowMs)) }
+    )).filter((_, index) => index < this.#sinks.length || this.#busySinceMs.has(index));
+  }
+
+  get showsOpenRows(): boolean {
+    return !!this.#spec.isEndless && this.#sinks.some((sink) => sink.showOpen);
+  }
+
+  /** Not begun while a commit is under way. */
+  async showOpenRows(rows: readonly Row[]): Promise<void> {
+    for (const sink of this.#sinks) await sink.showOpen?.(rows);
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.#opened.disposeAsync();
+  }
+
+  async #publish({ rows: packed, deadLetters }: Output): Promise<void> {
+    const { committed, wallMs } = this.manifest, rows = unpackRows(packed, this.#codec);
+    const write = async <Item>(
+      index: number,
+      sink: Sink<Item>,
+      sequence: number,
+      items: Items<Item>,
+    ): Promise<void> => {
+      if (items.length === 0) return;
+      this.#busySinceMs.set(index, this.#spec.clock.elapsed());
+      await sink.publish({ sequence, wallMs, items });
+      this.#busySinceMs.delete(index);
+    };
+    const writes = [
+      ...this.#sinks.map((sink, index) => write(index, sink, committed.rows, rows)),
+      write(this.#sinks.length, this.#deadLetters!, committed.deadLetters, deadLetters),
+    ];
+    // A sink must not be closed while it still writes, so all are awaited before one's failure.
+    await Promise.allSettled(writes);
+    await Promise.all(writes);
+    this.#show(rows, deadLetters);
+    this.#spec.onStep("outbox published");
+    // Stored with the mark that the outbox is done, so that it has each row once.
+    const summary = this.#spec.keepsResultSummary
+      ? [resultSummaryBlob(this.manifest, this.summary.save())]
+      : [];
+    await this.#replaceManifest({ ...this.manifest, published: committed }, summary);
+    this.#spec.onStep("outbox dropped");
+  }
+
+  #show(rows: Items<Row>, deadLetters: readonly string[]): void {
+    const { observer, keepsResultSummary } = this.#spec;
+    if (keepsResultSummary) this.summary.addDeadLetters(deadLetters);
+    else if (!observer?.published) return;
+    const rest = rows[Symbol.iterator]();
+    for (let left = rows.length; left > 0; left -= SHOWN_AT_ONCE_MAX) {
+      const some: Row[] = Array.from(
+        { length: Math.min(left, SHOWN_AT_ONCE_MAX) },
+        () => rest.next().value,
+      );
+      observer?.published?.(some);
+      if (keepsResultSummary) this.summary.addRows(some);
+    }
+  }
+
+  #warnOfDroppedSinks(): void {
+    const { sinks = [], committed, published } = this.manifest,
+      { sinkPlaces = [], notify } = this.#spec;
+    if (committed.rows === published.rows) return;
+    for (const place of sinks.filter((place) => !sinkPlaces.includes(place))) {
+      notify(`${place} is no longer a sink of this run, and may lack the last checkpoint's rows.`);
+    }
+  }
+
+  async #replaceManifest(manifest: Manifest, parts: [string, Uint8Array][]): Promise<void> {
+    if (this.#store) await commitCheckpoint(this.#store, this.manifest, manifest, parts);
+    this.manifest = manifest;
+  }
+
+  #sinkOptions(kind: keyof Sequences, overwrite: boolean): SinkOptions {
+    const { runId, committed, published } = this.manifest;
+    const { notify, onStep, signal } = this.#spec;
+    const sequences = { committedSequence: committed[kind], publishedSequence: published[kind] };
+    return { runId, ...sequences, overwrite, notify, onStep, signal, generation: this.#generation };
+  }
+}

@@ -1,0 +1,78 @@
+import type { Committer } from "./committer.ts";
+import type { Notifier } from "../util/notifier.ts";
+import { CheckpointScheduler } from "./checkpoint_scheduler.ts";
+import type { RunSpec } from "./spec.ts";
+import type { WorkerGroup } from "./worker_group.ts";
+import { joinAcks } from "./checkpoint_acks.ts";
+
+/** Why a generation must end. */
+export interface Change {
+  readonly reason: string;
+  /** Whether all its workers are still there, to take a last checkpoint. */
+  readonly isOrderly: boolean;
+}
+
+/** What a coordinator runs a generation with. */
+export interface GenerationOptions {
+  readonly spec: RunSpec;
+  readonly committer: Committer;
+  readonly workerGroup: WorkerGroup;
+  /** Is notified of each packet and each view. */
+  readonly notifier: Notifier;
+  findChange(): Change | undefined;
+}
+
+const REST_MS_MAX = 250;
+
+/**
+ * Takes checkpoints, one at a time, until the input ends or the nodes change, and gives the reason.
+ * No commit is under way once it settles.
+ */
+export async function runGeneration(
+  { spec: { clock, checkpointEveryMs, isEndless }, committer, workerGroup, notifier, findChange }:
+    GenerationOptions,
+): Promise<string> {
+  const scheduler = new CheckpointScheduler(clock, checkpointEveryMs), start = committer.manifest;
+  let committing: Promise<void> | undefined, failed = false;
+  let barrier: { readonly lastBecause: string | undefined } | undefined;
+  try {
+    while (!failed) {
+      const change = findChange();
+      // No barrier can pass a worker that still restores, and little is lost without one.
+      if (change && !(change.isOrderly && workerGroup.isReady)) return change.reason;
+
+      let waitMs = Infinity;
+      if (barrier && workerGroup.acks) {
+        scheduler.end();
+        const snapshot = joinAcks(start, workerGroup.acks, workerGroup.assignment.shardOwners);
+        committing = committer.commit(snapshot, scheduler.startedMs);
+        if (barrier.lastBecause) return barrier.lastBecause;
+        committing.then(() => committing = undefined, () => failed = true).then(notifier.notify);
+        barrier = undefined;
+      } else if (!barrier && !committing && workerGroup.isReady) {
+        const lastBecause = workerGroup.all("finished") ? "the input ended" : change?.reason;
+        if (workerGroup.any("hasChanged")) {
+          const isBehind = !isEndless || workerGroup.any("hasBacklog");
+          waitMs = scheduler.waitMs({
+            hasOutput: workerGroup.any("hasOutput"),
+            isBehind,
+            isGoodMoment: workerGroup.any("hasFreshRows"),
+          });
+        }
+        if (waitMs === 0 || lastBecause || workerGroup.any("isFull")) {
+          scheduler.start();
+          barrier = { lastBecause };
+          workerGroup.startBarrier(committer.manifest.checkpoint + 1, lastBecause !== undefined);
+          waitMs = Infinity;
+        }
+      }
+      workerGroup.holdIfFull();
+      await notifier.wait(
+        Math.min(waitMs, workerGroup.channels.tick(clock.elapsed()), REST_MS_MAX),
+      );
+    }
+    return "a checkpoint failed";
+  } finally {
+    await committing;
+  }
+}

@@ -1,0 +1,66 @@
+import type { Plan } from "../model/plan.ts";
+import type { Sink, SinkOptions } from "../model/sink.ts";
+import type { SourceOptions, SourceReader } from "../model/source.ts";
+import type { RunObserver } from "../model/status.ts";
+import type { StateStore } from "../checkpoint/store.ts";
+
+/** Time, as a run sees it. Tests put their own in its place. */
+export interface Clock {
+  /** The wall clock, in epoch milliseconds. */
+  now(): number;
+  /** Milliseconds that only ever go forward, for measuring spans. */
+  elapsed(): number;
+  /** Calls back after a while, and gives a function that cancels. With 0, after pending I/O. */
+  after(delayMs: number, callback: () => void): () => void;
+}
+
+/** What a run gives each source to open it. */
+export type SourceContext = Pick<SourceOptions, "cursors" | "wake" | "owns" | "listing"> & {
+  readonly signal?: AbortSignal;
+};
+
+/** Is told the cursors of each checkpoint. Results never depend on it. */
+export interface OffsetMirror extends AsyncDisposable {
+  show(source: string, cursors: SourceOptions["cursors"]): void;
+}
+
+/** A job joined to its surroundings: all that a run touches comes through here. */
+export interface RunSpec {
+  readonly plan: Plan;
+  /** What the sources read and how, in words. A checkpoint made with other inputs is refused. */
+  readonly inputs: Readonly<Record<string, string>>;
+  /** Opens all sources, in the plan's order. If it fails, it leaves none open. */
+  openSources(contexts: readonly SourceContext[]): Promise<SourceReader[]>;
+  /** By source: the fields that its reader has named as absent, which need no second warning. */
+  readonly toldAbsent?: readonly ReadonlySet<string>[];
+  /** Loads the plan's tables, and keeps them fresh until it is disposed. */
+  loadTables(): Promise<AsyncDisposable>;
+  /** Unset for a run that keeps no state. */
+  readonly openStore?: () => Promise<StateStore>;
+  readonly sinks: readonly ((options: SinkOptions) => Promise<Sink>)[];
+  openDeadLetters(options: SinkOptions): Promise<Sink<string>>;
+  /** Opens what shows others how far the sources are committed, such as a Kafka consumer group. */
+  openOffsetMirror?(): Promise<OffsetMirror>;
+  /** Whether it goes on until it is stopped. Only then are open windows worth showing. */
+  readonly isEndless?: boolean;
+  /** Names the sinks for people, in their order. */
+  readonly sinkPlaces?: readonly string[];
+  /** Whether to keep charts and the latest rows for a console. */
+  readonly keepsResultSummary?: boolean;
+  readonly observer?: RunObserver;
+  readonly checkpointEveryMs: number;
+  readonly idleAfterMs: number;
+  /** How long to wait for a busy source that has fallen silent. Unset, it is idle like any other. */
+  readonly outageWaitMs?: number;
+  readonly failOnBadRecord: boolean;
+  readonly overwrite: boolean;
+  /** Discards the stored state first. */
+  readonly startOver: boolean;
+  /** Asks for a last checkpoint and an orderly stop. */
+  readonly signal: AbortSignal;
+  readonly clock: Clock;
+  newRunId(): string;
+  notify(message: string): void;
+  /** Called after each step that changes what is stored, so that a test can crash there. */
+  onStep(step: string): void;
+}

@@ -1,0 +1,272 @@
+import { Exchange } from "../engine/exchange.ts";
+import { inspectActor } from "./inspect.ts";
+import type { WorkerStatus } from "../model/status.ts";
+import type { Snapshot } from "./committer.ts";
+import { Notifier } from "../util/notifier.ts";
+import { REST_MS_MAX, SLICE_MS } from "./checkpoint_scheduler.ts";
+import { cursorsOf } from "./resume.ts";
+import type { RunSpec } from "./spec.ts";
+import { Worker } from "./worker.ts";
+import { openBlob } from "../checkpoint/blob.ts";
+import type { Listings, Manifest } from "../checkpoint/checkpoint.ts";
+import { readAhead } from "../checkpoint/read_ahead.ts";
+import { segmentNames } from "../checkpoint/segments.ts";
+import type { Assignment } from "../cluster/cluster_store.ts";
+import { readerOf } from "../cluster/assign.ts";
+import {
+  type Command,
+  decodeMessage,
+  encodeMessage,
+  type WorkerMessage,
+  type WorkerReport,
+} from "./messages.ts";
+import { ChannelMux } from "./channel_mux.ts";
+
+/** A worker's task for one generation. Plain data, so that it can cross to a thread. */
+export interface TaskSpec {
+  readonly assignment: Assignment;
+  readonly slot: number;
+  /** The checkpoint to start from. */
+  readonly manifest: Manifest;
+  readonly listings?: Listings;
+  readonly statePlace: string;
+  readonly keepsState: boolean;
+  readonly packetBytesMax: number;
+}
+
+/** What a worker needs of its node. */
+export interface TaskPort {
+  send(packet: Uint8Array): void;
+  read(name: string): Promise<Uint8Array | undefined>;
+  /** Stores segments that no checkpoint names yet. */
+  stage(blobs: ReadonlyMap<string, Uint8Array>): Promise<void>;
+  status(status: WorkerStatus): void;
+}
+
+/** A worker at work. It ends when its signal aborts or it fails. */
+export interface Task {
+  receive(packet: Uint8Array): void;
+  readonly done: Promise<void>;
+}
+
+/** Past this much that a peer has not taken, the sources wait. */
+const BACKLOG_BYTES_MAX = 2 << 20;
+const ROWS_FRESH_MS = 30;
+const STATUS_EVERY_MS = 500;
+const SEGMENTS_AHEAD = 32;
+
+/** Restores a slot's shards, and works on them. The job's tables must be loaded. */
+export function startTask(
+  spec: RunSpec,
+  order: TaskSpec,
+  port: TaskPort,
+  signal: AbortSignal,
+): Task {
+  let loop: TaskLoop | undefined;
+  async function work(): Promise<void> {
+    const { assignment, slot, manifest, keepsState } = order, notifier = new Notifier(spec.clock);
+    await using opened = new AsyncDisposableStack();
+    const readers = await spec.openSources(spec.plan.sources.map(({ name }, source) => ({
+      cursors: cursorsOf(manifest, name),
+      owns: (partition: number) => readerOf(assignment, source, partition) === slot,
+      listing: order.listings?.[source] ?? undefined,
+      wake: notifier.notify,
+      signal,
+    })));
+    for (const reader of readers) opened.defer(() => reader.close());
+
+    const owned = assignment.shardOwners.map((owner) => owner === slot);
+    const partitions = readers.map((reader) => reader.partitions);
+    const worker = new Worker({ ...spec, partitions, keepsState, owned }, {
+      ...manifest,
+      accounts: {},
+      lookups: {},
+    });
+    const names = segmentNames(manifest.chains, owned);
+    for await (const [name, blob] of readAhead(names, port.read, SEGMENTS_AHEAD)) {
+      if (signal.aborted) break;
+      worker.dataflow.restore(openBlob(blob, name, manifest.runId, order.statePlace));
+    }
+    signal.addEventListener("abort", notifier.notify);
+    opened.defer(() => signal.removeEventListener("abort", notifier.notify));
+    loop = new TaskLoop(spec, order, port, worker, notifier);
+    await loop.run(signal).finally(() => loop!.end());
+  }
+  // A packet that comes during the restore is dropped, and its channel sends it again.
+  return { receive: (packet) => loop?.receive(packet), done: work() };
+}
+
+class TaskLoop {
+  readonly #exchange: Exchange;
+  readonly #channels: ChannelMux;
+  readonly #coordinator: number;
+  readonly #ended = new AbortController();
+  #chains: Manifest["chains"];
+  #barrier: Extract<Command, { kind: "barrier" }> | undefined;
+  #holds = false;
+  #isOver = false;
+  #saidReport = "";
+  #rowsCameMs = -Infinity;
+  #statusFromMs: number;
+  #workedMs = 0;
+  #failure: { readonly thrown: unknown } | undefined;
+
+  constructor(
+    private readonly spec: RunSpec,
+    private readonly order: TaskSpec,
+    private readonly port: TaskPort,
+    private readonly worker: Worker,
+    private readonly notifier: Notifier,
+  ) {
+    const { assignment: { generation, slots, shardOwners }, slot: self, packetBytesMax } = order;
+    this.#coordinator = slots.length;
+    this.#chains = order.manifest.chains;
+    this.#statusFromMs = spec.clock.elapsed();
+    this.#exchange = new Exchange(worker.dataflow, {
+      self,
+      workerCount: slots.length,
+      shardOwners,
+    });
+    this.#channels = new ChannelMux({
+      ...{ generation, self, endpointCount: slots.length + 1, packetBytesMax, send: port.send },
+      deliver: (from, message) =>
+        from === this.#coordinator
+          ? this.#obey(decodeMessage<Command>(message))
+          : this.#exchange.receive(from, message),
+    });
+  }
+
+  receive(packet: Uint8Array): void {
+    this.#channels.receive(packet);
+    this.notifier.notify();
+  }
+
+  async run(signal: AbortSignal): Promise<void> {
+    const { clock } = this.spec, { outputBuffer } = this.worker;
+    while (!signal.aborted) {
+      if (this.#failure) throw this.#failure.thrown;
+      const startedMs = clock.elapsed(), rowsBefore = outputBuffer.rowCount;
+      const busy = this.#turn(startedMs + SLICE_MS), endedMs = clock.elapsed();
+      if (outputBuffer.rowCount > rowsBefore) this.#rowsCameMs = endedMs;
+      this.#workedMs += endedMs - startedMs;
+      this.#tellReport();
+      if (endedMs - this.#statusFromMs >= STATUS_EVERY_MS) this.#tellStatus(endedMs);
+      const tickMs = this.#channels.tick(endedMs);
+      await this.notifier.wait(busy ? 0 : Math.min(tickMs, REST_MS_MAX));
+    }
+  }
+
+  /** A snapshot under way must store nothing now: a thread's port may be the next generation's. */
+  end(): void {
+    this.#ended.abort();
+  }
+
+  get #isHeldBack(): boolean {
+    const isBehind = (_: unknown, slot: number): boolean =>
+      this.#channels.backlogBytes(slot) > BACKLOG_BYTES_MAX;
+    return this.#holds || this.worker.outputBuffer.isFull ||
+      this.order.assignment.slots.some(isBehind);
+  }
+
+  /** Handles what came and a slice of the sources, and tells whether there may be more to do. */
+  #turn(untilMs: number): boolean {
+    const { worker, spec: { clock } } = this, exchange = this.#exchange, barrier = this.#barrier;
+    worker.dataflow.wallMs = clock.now();
+    // Other workers' watermarks make timers due, also while a barrier stops the sources.
+    const { timerBudget } = worker.dataflow, mayWork = !this.#isOver && !this.#isHeldBack;
+    if (mayWork) timerBudget.renew();
+    else timerBudget.withdraw();
+    exchange.absorb();
+    worker.sourceScheduler.progressElsewhere = exchange.progressElsewhere;
+    let busy = false;
+    if (!barrier && !this.#isOver && !this.#isHeldBack) {
+      do busy = worker.step(clock.now()); while (
+        busy && !worker.outputBuffer.isFull && !exchange.isFull && clock.elapsed() < untilMs
+      );
+    }
+    const isAligned = barrier !== undefined && exchange.align();
+    exchange.flush(
+      worker.sourceScheduler.progressHere,
+      (slot, frame) => this.#channels.send(slot, frame),
+    );
+    if (isAligned) this.#takeSnapshot(barrier);
+    return busy || isAligned;
+  }
+
+  #takeSnapshot({ checkpoint, isLast }: Extract<Command, { kind: "barrier" }>): void {
+    const { worker, order, spec } = this;
+    const last = { chains: this.#chains, checkpoint: checkpoint - 1 };
+    // Records go on while the segments are written. No barrier comes before the ack has gone.
+    worker.snapshotInTurns(last, order.manifest.runId, spec.clock, this.#ended.signal)
+      .then((snapshot) => this.#acknowledge(snapshot))
+      .catch((thrown) => this.#failure = { thrown })
+      .then(this.notifier.notify);
+    this.#exchange.passBarrier();
+    this.#barrier = undefined;
+    this.#isOver = isLast;
+    this.#tellReport();
+  }
+
+  async #acknowledge({ blobs, output, ...state }: Snapshot): Promise<void> {
+    this.#ended.signal.throwIfAborted();
+    this.#chains = state.chains;
+    if (blobs.size > 0) await this.port.stage(blobs);
+    const { rows: { length, bytes }, deadLetters } = output;
+    this.#tell({
+      kind: "ack",
+      ack: { ...state, rows: { length, bytes: bytes.slice() }, deadLetters },
+    });
+  }
+
+  #obey(command: Command): void {
+    if (command.kind === "barrier") this.#barrier = command;
+    else if (command.kind === "hold") this.#holds = command.holds;
+    else {
+      const actor = inspectActor(
+        this.worker.dataflow,
+        this.#chains.length,
+        command.stage,
+        command.key,
+      );
+      this.#tell({ kind: "inspected", id: command.id, actor });
+    }
+  }
+
+  #tellReport(): void {
+    const { hasChanged, hasBacklog, finished, outputBuffer: { hasOutput, isFull } } = this.worker;
+    const hasFreshRows = this.spec.clock.elapsed() - this.#rowsCameMs < ROWS_FRESH_MS;
+    const report: WorkerReport = {
+        hasChanged,
+        hasOutput,
+        hasFreshRows,
+        hasBacklog,
+        isFull,
+        finished,
+      },
+      text = JSON.stringify(report);
+    if (text !== this.#saidReport) this.#tell({ kind: "report", report });
+    this.#saidReport = text;
+  }
+
+  #tellStatus(nowMs: number): void {
+    const { assignment: { slots, shardOwners }, slot } = this.order;
+    const status: WorkerStatus = {
+      ...slots[slot],
+      shards: [...shardOwners.keys()].filter((shard) => shardOwners[shard] === slot),
+      busy: Math.round(100 * Math.min(1, this.#workedMs / (nowMs - this.#statusFromMs))) / 100,
+      heldBack: this.#holds || this.worker.outputBuffer.isFull,
+      ...this.worker.status(),
+    };
+    this.#statusFromMs = nowMs;
+    this.#workedMs = 0;
+    this.port.status(status);
+    // While the coordinator is out of reach, these would only pile up.
+    if (this.#channels.backlogBytes(this.#coordinator) < 1 << 16) {
+      this.#tell({ kind: "status", status });
+    }
+  }
+
+  #tell(message: WorkerMessage): void {
+    this.#channels.send(this.#coordinator, encodeMessage(message));
+  }
+}

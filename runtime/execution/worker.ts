@@ -1,0 +1,174 @@
+import { Dataflow } from "../engine/dataflow.ts";
+import { timeOrNull } from "./inspect.ts";
+import { SourceScheduler, type SourceSchedulerOptions } from "../engine/source_scheduler.ts";
+import { OutputBuffer } from "../engine/output_buffer.ts";
+import { stateBytesOf } from "../engine/state_size.ts";
+import { storedWatermark } from "../engine/watermarks.ts";
+import {
+  addLookupCounts,
+  type LookupCounts,
+  lookupCountsOf,
+  lookupCountsSince,
+} from "../model/lookup_counts.ts";
+import type { WorkerStatus } from "../model/status.ts";
+import { tuning } from "../util/tuning.ts";
+import type { Manifest } from "../checkpoint/checkpoint.ts";
+import { SegmentWriter } from "../checkpoint/segments.ts";
+import type { Snapshot } from "./committer.ts";
+import { hotKeyWarning, type MishapWarningOptions, mishapWarnings } from "./mishap_warnings.ts";
+import { partitionStatus } from "./partition_status.ts";
+import type { Clock } from "./spec.ts";
+
+export interface WorkerOptions
+  extends Omit<SourceSchedulerOptions, "saved" | "mishaps">, MishapWarningOptions {
+  /** Without state, checkpoints only hand the output over. */
+  readonly keepsState: boolean;
+}
+
+type LastCheckpoint = Pick<Manifest, "chains" | "checkpoint">;
+
+const PARTITIONS_SHOWN_MAX = 1024;
+/** More than a worker reads while a live result may wait. */
+const BACKLOG_RECORDS_MIN = 500_000;
+
+/** The engine of one thread, as it starts from a checkpoint and is saved to the next. */
+export class Worker {
+  readonly outputBuffer: OutputBuffer;
+  readonly dataflow: Dataflow;
+  readonly sourceScheduler: SourceScheduler;
+  readonly #owned: readonly boolean[] | undefined;
+  readonly #lookups: () => LookupCounts;
+  readonly #segments: SegmentWriter | undefined;
+  /** Whether a record was read since the last snapshot. */
+  #hasRead = false;
+
+  /** The checkpoint's segments are still to be restored into `dataflow`. */
+  constructor(
+    options: WorkerOptions,
+    start: Pick<
+      Manifest,
+      "accounts" | "chains" | "watermarkMs" | "stageWatermarks" | "lanes" | "lookups"
+    >,
+  ) {
+    const { plan } = options;
+    this.outputBuffer = new OutputBuffer(plan.sources.map(({ name }) => name), start.accounts);
+    this.dataflow = new Dataflow(plan, this.outputBuffer);
+    this.dataflow.watermarks.restore(start.watermarkMs, start.stageWatermarks);
+    this.dataflow.onHotKey = (stage, key, items) =>
+      options.notify?.(hotKeyWarning(stage, key, items));
+    this.sourceScheduler = new SourceScheduler(
+      { ...options, saved: start.lanes, mishaps: mishapWarnings(options) },
+      this.dataflow,
+      this.outputBuffer,
+    );
+    this.#owned = options.owned;
+    const counted = lookupCountsOf(plan.tables);
+    this.#lookups = () =>
+      addLookupCounts([start.lookups, lookupCountsSince(counted, lookupCountsOf(plan.tables))]);
+    this.#segments = options.keepsState ? new SegmentWriter() : undefined;
+  }
+
+  get finished(): boolean {
+    return this.dataflow.finished;
+  }
+
+  /** Whether there is anything worth a checkpoint. A watermark that only moved is not. */
+  get hasChanged(): boolean {
+    return this.#hasRead || this.outputBuffer.hasOutput;
+  }
+
+  /** Whether its sources hold so much that its results are old news anyway. */
+  get hasBacklog(): boolean {
+    const lag = this.sourceScheduler.trackers.reduce(
+      (sum, { partition }) => sum + (partition.lag ?? 0),
+      0,
+    );
+    return lag >= BACKLOG_RECORDS_MIN;
+  }
+
+  /** Fires some of the timers that are due, or else handles a batch. Tells whether there was work. */
+  step(wallMs: number): boolean {
+    const { dataflow } = this;
+    dataflow.timerBudget.renew();
+    if (dataflow.hasDueTimers) {
+      dataflow.wallMs = wallMs;
+      dataflow.advance(-Infinity);
+      dataflow.compact();
+      return true;
+    }
+    const fed = this.sourceScheduler.step(wallMs);
+    this.#hasRead ||= fed;
+    return fed || dataflow.hasDueTimers;
+  }
+
+  status(): Pick<WorkerStatus, "recordsRead" | "partitions" | "stages"> {
+    const { plan, stages, delivered } = this.dataflow,
+      lanes = this.sourceScheduler.trackers.slice(0, PARTITIONS_SHOWN_MAX);
+    return {
+      recordsRead: this.outputBuffer.bySource.reduce((sum, { read }) => sum + read, 0),
+      partitions: lanes.map((tracker) =>
+        partitionStatus(
+          plan.sources[tracker.source].name,
+          tracker,
+          this.sourceScheduler.outages[tracker.source],
+        )
+      ),
+      stages: stages.flatMap(({ plan, actors, watermark }, index) =>
+        plan.isStateless ? [] : {
+          id: plan.id,
+          actors: actors.size,
+          stateBytes: stateBytesOf(actors),
+          messages: delivered[index],
+          nextTimer: timeOrNull(actors.timers.earliest),
+          watermark: timeOrNull(watermark),
+        }
+      ),
+    };
+  }
+
+  snapshot(last: LastCheckpoint, runId: string): Snapshot {
+    const slices = this.#slices(last, runId);
+    for (;;) {
+      const { done, value } = slices.next();
+      if (done) return value;
+    }
+  }
+
+  /** The snapshot of this moment. A large one is written in turns with other work. */
+  async snapshotInTurns(
+    last: LastCheckpoint,
+    runId: string,
+    clock: Clock,
+    signal?: AbortSignal,
+  ): Promise<Snapshot> {
+    const slices = this.#slices(last, runId);
+    for (let turnEndMs = clock.elapsed() + tuning.snapshotTurnMs;;) {
+      const { done, value } = slices.next();
+      if (done) return value;
+      if (clock.elapsed() < turnEndMs) continue;
+      await new Promise<void>((resolve) => clock.after(0, resolve));
+      signal?.throwIfAborted();
+      turnEndMs = clock.elapsed() + tuning.snapshotTurnMs;
+    }
+  }
+
+  *#slices(last: LastCheckpoint, runId: string): Generator<void, Snapshot> {
+    const { dataflow } = this, { chains } = last, checkpoint = last.checkpoint + 1;
+    dataflow.throwIfFailed();
+    this.#hasRead = false;
+    const state = {
+      checkpoint,
+      finished: this.finished,
+      watermarkMs: this.finished ? null : storedWatermark(dataflow.watermark),
+      stageWatermarks: dataflow.watermarks.save(),
+      lanes: this.sourceScheduler.save(),
+      accounts: structuredClone(this.outputBuffer.accounts),
+      lookups: this.#lookups(),
+      output: this.outputBuffer.takeOutput(),
+    };
+    const segments = this.#segments
+      ? yield* this.#segments.snapshot(dataflow, chains, checkpoint, runId, this.#owned)
+      : { chains, blobs: new Map() };
+    return { ...state, ...segments };
+  }
+}

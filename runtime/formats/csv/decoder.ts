@@ -1,0 +1,113 @@
+import { BadRecord, SKIPPED } from "../../model/source.ts";
+import { asciiText } from "../values/ascii.ts";
+import type { Conventions } from "../values/conventions.ts";
+import { CsvCells } from "./cells.ts";
+import type { CsvHeader } from "./header.ts";
+import { createSwallowCheck } from "./swallowed.ts";
+import { plainDecimalAt } from "../values/decimal_bytes.ts";
+import { decoderOfRecord, UTF8 } from "../text/encoding.ts";
+import { wholeEpochAt } from "../values/epoch.ts";
+import type { FieldReader, Reading } from "../values/field_reader.ts";
+import { findColumn } from "../values/names.ts";
+import type { RowDecoder, RowShape } from "../values/row_shape.ts";
+import { isoTimeAt } from "../values/time_bytes.ts";
+
+const FAULTS = {
+  unclosed: new BadRecord("a quote opens a cell and is never closed"),
+  stray: new BadRecord(`text follows a closing quote; inside quotes, write a quote as ""`),
+};
+const NOT_UTF8 = new BadRecord(
+  "the record is not UTF-8; name the encoding with --encoding, such as --encoding windows-1252",
+);
+
+/**
+ * The decoder for the records under a header.
+ * @param indexes The column of each wanted field, or -1.
+ * @param surelyUtf8 Whether a mark or a flag has settled the encoding.
+ */
+export function createCsvDecoder(
+  file: string,
+  shape: RowShape,
+  header: CsvHeader,
+  indexes: readonly number[],
+  surelyUtf8: boolean,
+): RowDecoder {
+  const { wanted, makeRow, rule } = shape;
+  const [ruleIndex = -1] = rule ? findColumn(header.names, rule.reader.column, shape.declared) : [];
+  const width = header.names.length;
+  const cells = new CsvCells(header.delimiter, width);
+  const values: Reading[] = wanted.map(() => null);
+  const checkSwallowed = createSwallowCheck(file, header, shape.layout);
+  const tooWide = new BadRecord(
+    `the row has more cells than the ${width} of the header; a value that holds ` +
+      `${JSON.stringify(String.fromCharCode(header.delimiter))} must stand in quotes`,
+  );
+
+  return (bytes, start, end, conventions) => {
+    cells.split(bytes, start, end);
+    if (cells.fault !== undefined) return FAULTS[cells.fault];
+    if (cells.lines > 0) checkSwallowed(bytes, start, end, cells.lines);
+    if (cells.count > width) return tooWide;
+    const decoder = cells.ascii
+      ? UTF8
+      : decoderOfRecord(bytes.subarray(start, end), conventions, surelyUtf8);
+    if (
+      rule?.leavesOut(readCell(rule.reader, cells, ruleIndex, bytes, decoder ?? UTF8, conventions))
+    ) return SKIPPED;
+    if (decoder === undefined) return NOT_UTF8;
+    for (let field = 0; field < wanted.length; field++) {
+      const value = readCell(wanted[field], cells, indexes[field], bytes, decoder, conventions);
+      if (value instanceof BadRecord) {
+        if (indexes[field] < cells.count) return value;
+        return wanted[field].refuse(`is required, but the row ends after cell ${cells.count}`);
+      }
+      values[field] = value;
+    }
+    return makeRow(values);
+  };
+}
+
+/** Apart from `readCell`, whose every call would else pay for the closure. */
+function plainDecimalCell(
+  reader: FieldReader,
+  bytes: Uint8Array,
+  start: number,
+  end: number,
+  conventions: Conventions,
+): Reading | undefined {
+  return plainDecimalAt(bytes, start, end, (count) => reader.isClearPoint(count, conventions));
+}
+
+function readCell(
+  reader: FieldReader,
+  cells: CsvCells,
+  index: number,
+  bytes: Uint8Array,
+  decoder: TextDecoder,
+  conventions: Conventions,
+): Reading {
+  if (index < 0 || index >= cells.count) return reader.absent;
+  const start = cells.starts[index];
+  const end = cells.ends[index];
+  if (reader.kind === "time") {
+    const ms = end - start > 4 && bytes[start + 4] === 0x2d
+      ? isoTimeAt(bytes, start, end, reader.clock)
+      : wholeEpochAt(bytes, start, end, reader.onOtherUnit, conventions);
+    if (!Number.isNaN(ms)) return ms;
+  } else if (reader.kind === "decimal") {
+    const decimal = plainDecimalCell(reader, bytes, start, end, conventions);
+    if (decimal !== undefined) return decimal;
+  }
+  const quoted = cells.quoted[index];
+  let text = cells.ascii ? asciiText(bytes, start, end) : cells.text(bytes, index, decoder);
+  if (quoted && cells.ascii && text.includes('"')) text = cells.text(bytes, index, decoder);
+  // Databases export null so. In quotes, it is text.
+  if (!quoted && end - start <= 4 && (text === "NULL" || text === "\\N")) return reader.absent;
+  if (bytes[end - 2] === 0x2e && reader.isKey && !quoted) text = reader.withoutFloatTail(text);
+  if (reader.isKey && end - start > 4 && bytes[end - 3] === 0x2b) {
+    const rounded = reader.refuseRoundedId(text);
+    if (rounded !== undefined) return rounded;
+  }
+  // Where the comma is the decimal mark, it is not the delimiter.
+  return reader.fromText(text, conventions, cells.delimiter === 0x2c);
+}

@@ -1,0 +1,40 @@
+import type { Row, ScalarKind, Schema } from "../../model/schema.ts";
+import { exactJsonNumber, type LongNumber } from "./number.ts";
+import { formatDate, formatTime } from "../values/time_output.ts";
+
+/** A field's value as JSON shows it. */
+export type JsonScalar = string | number | LongNumber | boolean | null;
+
+/** Gives a value the form that it has in JSON, where NaN and the infinities are null. */
+export function toJsonScalar(kind: ScalarKind, value: unknown): JsonScalar {
+  if (value === null || value === undefined) return null;
+  switch (kind) {
+    case "text":
+      return String(value);
+    case "integer":
+    case "number":
+      return Number.isFinite(value) ? value as number : null;
+    case "decimal":
+      return exactJsonNumber(String(value));
+    case "boolean":
+      return Boolean(value);
+    case "time":
+      return formatTime(value as number);
+    case "date":
+      return formatDate(value as number);
+  }
+}
+
+/** Makes the function that writes a row as one JSON object, with its fields in schema order. */
+export function createRowFormatter(fields: Schema): (row: Row) => string {
+  const members = Object.entries(fields).map(([name, { kind }], index) => (
+    { name, kind, label: `${index === 0 ? "" : ","}${JSON.stringify(name)}:` }
+  ));
+  return (row) => {
+    let text = "{";
+    for (const { name, kind, label } of members) {
+      text += label + JSON.stringify(toJsonScalar(kind, row[name]));
+    }
+    return text + "}";
+  };
+}

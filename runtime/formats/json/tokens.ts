@@ -1,0 +1,86 @@
+import { isUtf8 } from "node:buffer";
+import { NESTING_MAX } from "../values/limits.ts";
+
+// These functions check JSON in place. Each gives the index after what it passed, or -1 for
+// anything invalid. The byte before `end` must be the record's `}`, which stops every loop.
+
+const ESCAPES = new Set(Array.from('"\\/bfnrt', (letter) => letter.charCodeAt(0)));
+const LITERALS = ["true", "false", "null"];
+
+export function isSpace(byte: number): boolean {
+  return byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09;
+}
+
+export function skipSpace(bytes: Uint8Array, at: number): number {
+  while (isSpace(bytes[at])) at++;
+  return at;
+}
+
+/** Passes any value that stands inside `depth` objects and arrays. */
+export function skipValue(bytes: Uint8Array, at: number, end: number, depth: number): number {
+  const first = bytes[at];
+  if (first === 0x22) return skipString(bytes, at, end);
+  if (first === 0x7b || first === 0x5b) return skipContainer(bytes, at, end, depth + 1);
+  if (first <= 0x39) return skipNumber(bytes, at);
+  const literal = LITERALS[first === 0x74 ? 0 : first === 0x66 ? 1 : 2];
+  for (let index = 0; index < literal.length; index++) {
+    if (bytes[at++] !== literal.charCodeAt(index)) return -1;
+  }
+  return at;
+}
+
+/** Passes a string from its opening quote. */
+export function skipString(bytes: Uint8Array, start: number, end: number): number {
+  let seen = 0;
+  for (let at = start + 1; at < end; at++) {
+    const byte = bytes[at];
+    if (byte === 0x22) return seen < 0x80 || isUtf8(bytes.subarray(start, at)) ? at + 1 : -1;
+    if (byte < 0x20) return -1;
+    seen |= byte;
+    if (byte !== 0x5c) continue;
+    if (bytes[++at] === 0x75) {
+      for (let count = 0; count < 4; count++) if (!isHexDigit(bytes[++at])) return -1;
+    } else if (!ESCAPES.has(bytes[at])) return -1;
+  }
+  return -1;
+}
+
+function skipContainer(bytes: Uint8Array, at: number, end: number, depth: number): number {
+  if (depth > NESTING_MAX) return -1;
+  const closer = bytes[at] + 2;
+  at = skipSpace(bytes, at + 1);
+  while (bytes[at] !== closer) {
+    if (closer === 0x7d) {
+      if (bytes[at] !== 0x22 || (at = skipString(bytes, at, end)) < 0) return -1;
+      at = skipSpace(bytes, at);
+      if (bytes[at] !== 0x3a) return -1;
+      at = skipSpace(bytes, at + 1);
+    }
+    if ((at = skipValue(bytes, at, end, depth)) < 0) return -1;
+    at = skipSpace(bytes, at);
+    if (bytes[at] === closer) break;
+    if (bytes[at] !== 0x2c) return -1;
+    at = skipSpace(bytes, at + 1);
+    if (bytes[at] === closer) return -1;
+  }
+  return at + 1 < end ? at + 1 : -1;
+}
+
+function skipNumber(bytes: Uint8Array, at: number): number {
+  if (bytes[at] === 0x2d) at++;
+  at = bytes[at] === 0x30 ? at + 1 : skipDigits(bytes, at);
+  if (at >= 0 && bytes[at] === 0x2e) at = skipDigits(bytes, at + 1);
+  if (at < 0 || (bytes[at] | 0x20) !== 0x65) return at;
+  at++;
+  return skipDigits(bytes, bytes[at] === 0x2b || bytes[at] === 0x2d ? at + 1 : at);
+}
+
+function skipDigits(bytes: Uint8Array, start: number): number {
+  let at = start;
+  while (bytes[at] >= 0x30 && bytes[at] <= 0x39) at++;
+  return at === start ? -1 : at;
+}
+
+function isHexDigit(byte: number): boolean {
+  return (byte >= 0x30 && byte <= 0x39) || ((byte | 0x20) >= 0x61 && (byte | 0x20) <= 0x66);
+}
