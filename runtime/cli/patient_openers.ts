@@ -1,4 +1,4 @@
-import { Outage, rideOutOutages, Unreachable } from "../util/retry.ts";
+import { Outage, retryOutages, Unreachable } from "../util/retry.ts";
 import type { RunSpec } from "../execution/spec.ts";
 
 type Openers = Pick<RunSpec, "openSources" | "sinks" | "openDeadLetters">;
@@ -10,7 +10,7 @@ type Openers = Pick<RunSpec, "openSources" | "sinks" | "openDeadLetters">;
  */
 export function patientOpeners(spec: RunSpec, hasWorked: () => boolean): Openers {
   const open = <Opened>(place: string, attempt: () => Promise<Opened>, signal = spec.signal) =>
-    rideOutOutages(place, { notify: spec.notify, signal }, () =>
+    retryOutages(place, { notify: spec.notify, signal }, () =>
       attempt().catch((thrown) => {
         throw thrown instanceof Unreachable && hasWorked() ? new Outage(thrown.message) : thrown;
       }));

@@ -33,20 +33,20 @@ export interface FetcherOptions {
 }
 
 /** A connection with at most one fetch in flight. */
-interface Lane {
+interface FetchConnection {
   readonly link: BrokerLink;
   readonly isLongPoll: boolean;
   busy: boolean;
 }
 
 /**
- * Keeps fetches in flight for the partitions that have room. Each leader has two lanes: a long
- * poll for partitions that are caught up, and a prompt one for those with lag. On one connection, a
- * quiet partition's poll would hold up every backlog that was full when the poll began.
+ * Keeps fetches in flight for the partitions that have room. Each leader has two connections: a
+ * long poll for partitions that are caught up, and a prompt one for those with lag. On a single one,
+ * a quiet partition's poll would hold up every backlog that was full when the poll began.
  */
 export class Fetcher {
   readonly #options: FetcherOptions;
-  readonly #lanes = new Map<string, Lane>();
+  readonly #connections = new Map<string, FetchConnection>();
   readonly #closing = new AbortController();
 
   constructor(options: FetcherOptions) {
@@ -54,25 +54,25 @@ export class Fetcher {
   }
 
   /** Starts every fetch that can start. */
-  pump(): void {
+  startFetches(): void {
     if (this.#closing.signal.aborted) return;
     const ready = this.#options.partitions.filter((partition) => partition.wantsFetch);
-    const byLane = Map.groupBy(
+    const byConnection = Map.groupBy(
       ready.sort((a, b) => a.servedAtMs - b.servedAtMs),
-      ({ leadership, mayLongPoll }) => this.#lane(leadership.leader!, mayLongPoll),
+      ({ leadership, mayLongPoll }) => this.#connectionTo(leadership.leader!, mayLongPoll),
     );
-    for (const [lane, partitions] of byLane) {
-      if (!lane.busy) this.#occupy(lane, partitions);
+    for (const [connection, partitions] of byConnection) {
+      if (!connection.busy) this.#runFetch(connection, partitions);
     }
   }
 
   close(): void {
     this.#closing.abort();
-    for (const { link } of this.#lanes.values()) link.close();
+    for (const { link } of this.#connections.values()) link.close();
   }
 
-  #lane(leader: BrokerAddress, isLongPoll: boolean): Lane {
-    return this.#lanes.getOrInsertComputed(
+  #connectionTo(leader: BrokerAddress, isLongPoll: boolean): FetchConnection {
+    return this.#connections.getOrInsertComputed(
       `${formatAddress(leader)} ${isLongPoll}`,
       () => ({
         link: new BrokerLink(leader, this.#options.lookup.credentials, true),
@@ -82,20 +82,23 @@ export class Fetcher {
     );
   }
 
-  async #occupy(lane: Lane, partitions: KafkaPartition[]): Promise<void> {
-    lane.busy = true;
-    const pauseMs = await this.#fetch(lane, partitions);
+  async #runFetch(connection: FetchConnection, partitions: KafkaPartition[]): Promise<void> {
+    connection.busy = true;
+    const pauseMs = await this.#fetch(connection, partitions);
     if (pauseMs > 0) {
-      // Partitions that are due on another lane need not wait.
-      this.pump();
+      // Partitions that are due on another connection need not wait.
+      this.startFetches();
       await sleep(pauseMs, undefined, { signal: this.#closing.signal }).catch(() => {});
     }
-    lane.busy = false;
-    this.pump();
+    connection.busy = false;
+    this.startFetches();
   }
 
-  /** Makes one fetch and hands out its parts. Returns how long the lane should rest. */
-  async #fetch({ link, isLongPoll }: Lane, partitions: KafkaPartition[]): Promise<number> {
+  /** Makes one fetch and hands out its parts. Returns how long the connection should rest. */
+  async #fetch(
+    { link, isLongPoll }: FetchConnection,
+    partitions: KafkaPartition[],
+  ): Promise<number> {
     const { topic, topicId } = this.#options;
     const nowMs = Date.now();
     const targets = partitions.map((partition) => partition.beginFetch(nowMs));
@@ -150,7 +153,7 @@ export class Fetcher {
     const earliest = await find("earliest");
     if (fetchOffset < earliest) {
       if (!partition.restartAt(earliest)) throw lostToRetention(place, fetchOffset, earliest);
-      return this.pump();
+      return this.startFetches();
     }
     const end = await find("stable");
     if (fetchOffset > end) throw truncatedLog(place, fetchOffset, end);

@@ -1,13 +1,11 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../util/errors.ts";
 import type { Json } from "../../util/json.ts";
+import { type Backoff, retry } from "../../util/retry.ts";
 import type { BrokerLink } from "./broker_link.ts";
 import { ErrorCode, isRefusal } from "./failures.ts";
 import { describePartition, parseCursor } from "./partition.ts";
 import { type KafkaTopic, TopicLookup } from "./topic_lookup.ts";
 
-const FIRST_PAUSE_MS = 25;
-const PAUSE_MS_MAX = 5_000;
 /** A coordinator that is moving or loading is back sooner, and not worth a notice. */
 const NOTICE_AFTER_MS = 3_000;
 const FLUSH_MS_MAX = 1_000;
@@ -22,7 +20,7 @@ export interface GroupOffsets {
   close(): Promise<void>;
 }
 
-/** Connects at the first commit. A spell of failures gives one notice. */
+/** Connects at the first commit. An outage gives one notice. */
 export function openGroupOffsets(
   target: KafkaTopic,
   groupId: string,
@@ -50,27 +48,20 @@ export function openGroupOffsets(
   }
 
   async function drain(): Promise<void> {
-    let spell: { sinceMs: number; pauseMs: number; noticed: boolean } | undefined;
-    do {
-      try {
-        await commitPending();
-        spell = undefined;
-      } catch (error) {
-        if (signal.aborted) break;
+    const attempt = (backoff: Backoff) =>
+      commitPending().catch((error) => {
         coordinator = undefined;
-        spell ??= { sinceMs: performance.now(), pauseMs: FIRST_PAUSE_MS, noticed: false };
-        const isLasting = isRefusal(error, ErrorCode.groupNotAuthorized, ErrorCode.unknownMember) ||
-          performance.now() - spell.sinceMs >= NOTICE_AFTER_MS;
-        if (isLasting && !spell.noticed) {
-          spell.noticed = true;
+        const isLasting = isRefusal(error, ErrorCode.groupNotAuthorized, ErrorCode.unknownMember);
+        if (!signal.aborted && backoff.isNoticeDue(isLasting ? 0 : NOTICE_AFTER_MS)) {
           notify(
             `Cannot commit the offsets of topic ${topic} to group ${groupId} (${explain(error)}).` +
               " Results are not affected, but Kafka's tools show a stale lag.",
           );
         }
-        await sleep(spell.pauseMs, undefined, { signal }).catch(() => {});
-        spell.pauseMs = Math.min(2 * spell.pauseMs, PAUSE_MS_MAX);
-      }
+        throw error;
+      });
+    do {
+      await retry(attempt, { signal, isRetriable: () => true }).catch(() => {});
     } while (pending.size > 0 && !signal.aborted);
     draining = undefined;
   }

@@ -1,5 +1,6 @@
 import { EddyError, messageOf, RunError } from "../../util/errors.ts";
-import { makeContact, patiently } from "./patience.ts";
+import { retry } from "../../util/retry.ts";
+import { makeContact } from "./contact.ts";
 import type { KafkaSecurity } from "./security.ts";
 import { ensureTopic } from "./topic_creation.ts";
 import { TopicLookup } from "./topic_lookup.ts";
@@ -8,7 +9,7 @@ import { type Backlog, type KafkaMessage, TopicWriter } from "./topic_writer.ts"
 export type { KafkaMessage };
 
 /** Outlasts a broker's restart. */
-const PATIENCE_MS = 60_000;
+const RETRY_TIMEOUT_MS = 60_000;
 
 /** Writes to topics, at least once. */
 export interface KafkaProducer {
@@ -27,21 +28,20 @@ export async function openKafkaProducer(
   const cluster = new TopicLookup({ brokers, topic: "", security });
   await makeContact(cluster, brokers).finally(() => cluster.close());
   const writers = new Map<string, TopicWriter>();
-  let closed = false;
+  const closing = new AbortController(), { signal } = closing;
 
-  async function persist<Result>(
+  async function withRetries<Result>(
     action: string,
     topic: string,
     attempt: (writer: TopicWriter) => Promise<Result>,
   ): Promise<Result> {
     try {
-      if (closed) throw new Error("the producer is closed");
+      if (signal.aborted) throw new Error("the producer is closed");
       const writer = writers.getOrInsertComputed(
         topic,
         () => new TopicWriter(new TopicLookup({ brokers, topic, security })),
       );
-      const mayPass = (error: unknown) => !closed && !(error instanceof EddyError);
-      return await patiently(PATIENCE_MS, () => attempt(writer), mayPass);
+      return await retry(() => attempt(writer), { timeoutMs: RETRY_TIMEOUT_MS, signal });
     } catch (error) {
       if (error instanceof EddyError) throw error;
       throw new RunError(`Cannot ${action} ${topic} on ${brokers.join(",")}: ${messageOf(error)}`);
@@ -50,19 +50,19 @@ export async function openKafkaProducer(
 
   return {
     ensureTopic: (topic, partitions) =>
-      persist("create topic", topic, async ({ lookup }) => {
+      withRetries("create topic", topic, async ({ lookup }) => {
         return (await ensureTopic(lookup, { partitions })).isNew;
       }),
     send(topic, messages) {
       let backlog: Backlog | undefined;
-      return persist("write to topic", topic, async (writer) => {
+      return withRetries("write to topic", topic, async (writer) => {
         const metadata = await writer.lookup.describe();
         if (!metadata) throw new Error("it does not exist");
         await writer.write(backlog ??= writer.place(messages, metadata), metadata);
       });
     },
     close() {
-      closed = true;
+      closing.abort();
       for (const { lookup } of writers.values()) lookup.close();
       return Promise.resolve();
     },

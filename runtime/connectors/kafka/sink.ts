@@ -1,7 +1,8 @@
 import { Buffer } from "node:buffer";
 import { EddyError, messageOf, RunError, UsageError } from "../../util/errors.ts";
 import type { Outbox, Sink, SinkOptions } from "../../model/sink.ts";
-import { Outage, rideOutOutages } from "../../util/retry.ts";
+import { Outage, retryOutages } from "../../util/retry.ts";
+import { makeContact } from "./contact.ts";
 import { transactionRefused } from "./failures.ts";
 import {
   type Marker,
@@ -10,7 +11,6 @@ import {
   markerTopicOf,
   readMarker,
 } from "./marker.ts";
-import { makeContact, patiently } from "./patience.ts";
 import type { TopicMetadata } from "./requests.ts";
 import { ensureTopic } from "./topic_creation.ts";
 import { type KafkaTopic, TopicLookup } from "./topic_lookup.ts";
@@ -18,9 +18,6 @@ import { type KafkaMessage, OversizedMessage, TopicWriter } from "./topic_writer
 import { Transactor } from "./transactor.ts";
 
 export { shortenDeadLetter } from "./dead_letter_cut.ts";
-
-/** A change of leader, or being fenced, is over sooner and not worth a notice. */
-const OUTAGE_AFTER_MS = 1_000;
 
 /** An item as a Kafka message. */
 export interface SinkMessage {
@@ -95,7 +92,7 @@ class KafkaSink<Item> implements Sink<Item> {
     const { committedSequence, publishedSequence, lazy, notify, signal } = this.options;
     // For a run that has written nothing, silence more likely means a wrong address.
     if (committedSequence === 0) await makeContact(this.#rows.lookup, this.target.brokers, signal);
-    await this.#persist(async () => {
+    await this.#withRetries(async () => {
       const topic = await this.#rows.lookup.describe();
       const markerTopic = await this.#markers.lookup.describe();
       // A run that is refused should not have fenced the topic's owner.
@@ -112,7 +109,7 @@ class KafkaSink<Item> implements Sink<Item> {
     const { onStep } = this.options;
     const messages = Array.from(items, (item) => this.toMessage(item));
     this.#knownSequence = Math.max(this.#knownSequence, sequence);
-    await this.#persist(async () => {
+    await this.#withRetries(async () => {
       for (;;) {
         const tenure = this.#tenure ??= await this.#settle();
         if (tenure.sequence >= sequence) return;
@@ -134,20 +131,14 @@ class KafkaSink<Item> implements Sink<Item> {
     return Promise.resolve();
   }
 
-  #persist(attempt: () => Promise<void>): Promise<void> {
-    const afresh = () =>
-      attempt().catch((error) => {
+  #withRetries(attempt: () => Promise<void>): Promise<void> {
+    return retryOutages(this.#place, this.options, () =>
+      attempt().catch((thrown) => {
         this.#tenure = undefined;
-        throw transactionRefused(this.target.topic, this.#transactionalId, error) ?? error;
-      });
-    return rideOutOutages(
-      this.#place,
-      this.options,
-      () =>
-        patiently(OUTAGE_AFTER_MS, afresh).catch((error) => {
-          throw error instanceof EddyError ? error : new Outage(messageOf(error), { cause: error });
-        }),
-    );
+        const error = transactionRefused(this.target.topic, this.#transactionalId, thrown) ??
+          thrown;
+        throw error instanceof EddyError ? error : new Outage(messageOf(error), { cause: error });
+      }));
   }
 
   /** The same for every run, so that one which takes the topic over fences the one before. */

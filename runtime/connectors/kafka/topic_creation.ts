@@ -1,6 +1,6 @@
 import { RunError } from "../../util/errors.ts";
+import { retry } from "../../util/retry.ts";
 import { ErrorCode, isRefusal } from "./failures.ts";
-import { patiently } from "./patience.ts";
 import type { TopicMetadata } from "./requests.ts";
 import type { TopicLookup } from "./topic_lookup.ts";
 
@@ -22,13 +22,13 @@ export async function ensureTopic(
   // Asking first spares a user of an existing topic the right to create one.
   const existing = await lookup.describe();
   const isNew = !existing && await create(lookup, shape);
-  const metadata = await patiently(existing ? 0 : CREATE_TIMEOUT_MS, async () => {
+  const metadata = await retry(async () => {
     const metadata = existing ?? await lookup.describe();
     if (!metadata) throw new Error(`the broker does not list topic ${lookup.topic}`);
     // A leader is named before it serves, so each is asked for an offset.
     await lookup.offsets(new Map(metadata.partitions.entries()), "earliest");
     return metadata;
-  });
+  }, { timeoutMs: existing ? 0 : CREATE_TIMEOUT_MS });
   return { metadata, isNew };
 }
 

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, RunError } from "../../util/errors.ts";
+import { Backoff } from "../../util/retry.ts";
 import type { Partition, RecordDecoder, SourceOptions, SourceReader } from "../../model/source.ts";
 import { deletedTopic, lostToRetention, recreatedTopic } from "./failures.ts";
 import { ANSWER_BYTES_MAX, Fetcher } from "./fetcher.ts";
@@ -14,10 +15,6 @@ import { NO_EPOCH, type TopicMetadata } from "./requests.ts";
 import type { TopicLookup } from "./topic_lookup.ts";
 
 const CHECK_EVERY_MS = 1_000;
-const RETRY_FIRST_MS = 50;
-const RETRY_MAX_MS = 2_000;
-/** A change of leader is over sooner, and not worth a notice. */
-const NOTICE_AFTER_MS = 1_000;
 /** One broker may be behind the others, so a topic counts as deleted only after this long. */
 const DELETED_AFTER_MS = 3_000;
 const PARTITION_FETCH_BYTES_MIN = 128 << 10;
@@ -57,7 +54,7 @@ export class TopicReader implements KafkaReader, TopicState {
   readonly #fetcher: Fetcher;
   #watching?: Promise<void>;
   #pause = new AbortController();
-  #outage?: { sinceMs: number; retryMs: number; noticed: boolean };
+  #outage?: Backoff;
   #missingSinceMs?: number;
   #closed = false;
 
@@ -83,7 +80,7 @@ export class TopicReader implements KafkaReader, TopicState {
   }
 
   onRoom(): void {
-    this.#fetcher.pump();
+    this.#fetcher.startFetches();
   }
 
   /** Finds where each partition starts and ends, and begins to fetch. Starts nothing if it throws. */
@@ -138,18 +135,14 @@ export class TopicReader implements KafkaReader, TopicState {
       this.#outage = undefined;
       return CHECK_EVERY_MS;
     }
-    const nowMs = performance.now();
-    const outage = this.#outage ??= { sinceMs: nowMs, retryMs: RETRY_FIRST_MS, noticed: false };
-    if (!outage.noticed && nowMs - outage.sinceMs >= NOTICE_AFTER_MS) {
-      outage.noticed = true;
+    const outage = this.#outage ??= new Backoff();
+    if (outage.isNoticeDue()) {
       this.#options.layout.notify(
         `Topic ${this.#options.topic} is out of reach (${messageOf(trouble)}). ` +
           "Eddy keeps trying, and goes on where it was.",
       );
     }
-    const pauseMs = outage.retryMs;
-    outage.retryMs = Math.min(2 * pauseMs, RETRY_MAX_MS);
-    return pauseMs;
+    return outage.nextDelayMs();
   }
 
   async #check(): Promise<void> {
@@ -200,7 +193,7 @@ export class TopicReader implements KafkaReader, TopicState {
       const leadership = metadata.partitions.at(partition.number);
       if (leadership) partition.follow(leadership);
     }
-    this.#fetcher.pump();
+    this.#fetcher.startFetches();
   }
 
   async #addPartitions(metadata: TopicMetadata): Promise<void> {

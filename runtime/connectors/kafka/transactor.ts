@@ -1,13 +1,13 @@
+import { retry } from "../../util/retry.ts";
 import type { BrokerLink } from "./broker_link.ts";
 import { ErrorCode, isRefusal } from "./failures.ts";
 import type { ProducerIdentity } from "./kafkajs_broker.ts";
-import { patiently } from "./patience.ts";
 import type { TopicLookup } from "./topic_lookup.ts";
 import type { Sequencer } from "./topic_writer.ts";
 
 /** How long a writer that died and is not restarted holds read-committed consumers back. */
 const TRANSACTION_TIMEOUT_MS = 60_000;
-const COORDINATOR_PATIENCE_MS = 10_000;
+const COORDINATOR_TIMEOUT_MS = 10_000;
 const SEQUENCE_MODULUS = 2 ** 31;
 
 /**
@@ -57,6 +57,6 @@ export class Transactor implements Sequencer {
 
 /** A coordinator may be loading its log, or still be writing the end of the last transaction. */
 function whileCoordinatorIsBusy<Result>(attempt: () => Promise<Result>): Promise<Result> {
-  const isBusy = (error: unknown) => isRefusal(error, ...ErrorCode.coordinatorBusy);
-  return patiently(COORDINATOR_PATIENCE_MS, attempt, isBusy);
+  const isRetriable = (error: unknown) => isRefusal(error, ...ErrorCode.coordinatorBusy);
+  return retry(attempt, { isRetriable, timeoutMs: COORDINATOR_TIMEOUT_MS });
 }

@@ -5,7 +5,7 @@ import { connectFailure, lacksTls, mayBeTransport, statementFailure } from "./fa
 import { type Transport, transportsOf } from "./tls.ts";
 
 /** How long a silent server may hold up a run that was told to stop. */
-const STOPPING_PATIENCE_MS = 2000;
+const STOPPING_TIMEOUT_MS = 2000;
 const GOODBYE_MS_MAX = 1000;
 
 /** A row of a reply, with each value as the server prints it. */
@@ -92,7 +92,7 @@ export class Connection {
     const giveUpIn = (ms: number) =>
       setTimeout(() => silence.reject(new Error(`no answer in ${ms / 1000} s`)), ms);
     const timers = timeoutMs === Infinity ? [] : [giveUpIn(timeoutMs)];
-    const hurry = () => timers.push(giveUpIn(STOPPING_PATIENCE_MS));
+    const hurry = () => timers.push(giveUpIn(STOPPING_TIMEOUT_MS));
     if (this.signal?.aborted) hurry();
     this.signal?.addEventListener("abort", hurry);
     try {

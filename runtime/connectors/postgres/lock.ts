@@ -1,11 +1,9 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { crc32 } from "node:zlib";
-import { Outage } from "../../util/retry.ts";
+import { Outage, retry } from "../../util/retry.ts";
 import type { Connection } from "./connection.ts";
 
 /** The first half of each advisory lock's key: "Eddy" in ASCII. */
 const LOCK_CLASS = 0x45646479;
-const POLL_MS = 100;
 const WAIT_MS_MAX = 5000;
 
 /**
@@ -34,8 +32,8 @@ const END_SILENT_HOLDER_SQL = `
  */
 export async function beginLocked(connection: Connection, names: readonly string[]): Promise<void> {
   const keys = [LOCK_CLASS, names.map((name) => crc32(name) >>> 1)];
-  const deadlineMs = performance.now() + WAIT_MS_MAX;
-  while (performance.now() < deadlineMs) {
+  const held = new Outage("another process is in the middle of writing to it");
+  await retry(async () => {
     await connection.query(BEGIN_SQL);
     const [[locked]] = await connection.query(
       "SELECT bool_and(pg_try_advisory_xact_lock($1::int, key)) FROM unnest($2::int[]) AS key",
@@ -44,7 +42,6 @@ export async function beginLocked(connection: Connection, names: readonly string
     if (locked === "t") return;
     await connection.query("ROLLBACK");
     await connection.query(END_SILENT_HOLDER_SQL, keys);
-    await sleep(POLL_MS);
-  }
-  throw new Outage("another process is in the middle of writing to it");
+    throw held;
+  }, { isRetriable: (error) => error === held, timeoutMs: WAIT_MS_MAX });
 }

@@ -1,6 +1,6 @@
 import { RunError } from "../../util/errors.ts";
 import type { Outbox, ResultLayout, Sink, SinkOptions } from "../../model/sink.ts";
-import { rideOutOutages } from "../../util/retry.ts";
+import { retryOutages } from "../../util/retry.ts";
 import { parseAddress } from "./address.ts";
 import { quoteName } from "./catalog.ts";
 import { claimTable, lostRowsNotice } from "./claim.ts";
@@ -43,11 +43,11 @@ class PostgresSink implements Sink {
   }
 
   async claim({ fields }: ResultLayout): Promise<void> {
-    this.#bindings = await this.#persist((link) => claimTable(link, fields, this.#options));
+    this.#bindings = await this.#withRetries((link) => claimTable(link, fields, this.#options));
   }
 
   publish(outbox: Outbox): Promise<void> {
-    return this.#persist((connection) => this.#commit(connection, outbox));
+    return this.#withRetries((connection) => this.#commit(connection, outbox));
   }
 
   close(): Promise<void> {
@@ -76,9 +76,9 @@ class PostgresSink implements Sink {
   }
 
   /** Repeats a transaction through outages, each time on a new session. */
-  #persist<Result>(transaction: (connection: Connection) => Promise<Result>): Promise<Result> {
+  #withRetries<Result>(transaction: (connection: Connection) => Promise<Result>): Promise<Result> {
     const { address } = this.#connection;
-    return rideOutOutages(address.place, this.#options, async () => {
+    return retryOutages(address.place, this.#options, async () => {
       if (this.#connection.lost) {
         this.#connection.destroy();
         this.#connection = await Connection.open(address, this.#options.signal);
