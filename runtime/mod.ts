@@ -34,6 +34,9 @@
  *
  * @module
  */
+// Messages name flags wherever a job runs, also in its tests.
+import "./cli/flag_names.ts";
+
 export { actor, transform } from "./model/actor.ts";
 export type {
   ActorDefinition,

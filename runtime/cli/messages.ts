@@ -1,4 +1,5 @@
-import { EddyError } from "../util/errors.ts";
+import { EddyError, type ErrorData, errorDataOf } from "../util/errors.ts";
+import "./flag_names.ts";
 
 /** Messages quote users' data, which must not steer the terminal. */
 // deno-lint-ignore no-control-regex
@@ -13,11 +14,12 @@ export function setLogFormat(format: "text" | "json"): void {
 /** Writes to standard error, where everything but rows goes. */
 export function say(
   message: string,
-  { job, level = "info" }: { job?: string; level?: "info" | "error" } = {},
+  { job, error }: { job?: string; error?: ErrorData } = {},
 ): void {
+  const level = error ? "error" : "info";
   const line = logsJson
-    ? JSON.stringify({ time: new Date().toISOString(), level, job, message })
-    : `${level === "error" ? "error: " : ""}${job === undefined ? "" : `${job}: `}${message}`;
+    ? JSON.stringify({ time: new Date().toISOString(), level, job, message, error })
+    : `${error ? "error: " : ""}${job === undefined ? "" : `${job}: `}${message}`;
   const escape = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
   console.error("%s", line.replace(CONTROL, escape));
 }
@@ -28,7 +30,7 @@ export function sayFailure(thrown: unknown, job?: string): number {
   const message = thrown instanceof EddyError
     ? [thrown.message, ...jobFrames(thrown.cause)].join("\n")
     : `Eddy failed unexpectedly. ${thrown instanceof Error ? thrown.stack : thrown}`;
-  say(message, { job, level: "error" });
+  say(message, { job, error: errorDataOf(thrown) });
   return thrown instanceof EddyError ? thrown.exitStatus : 1;
 }
 

@@ -1,10 +1,35 @@
-/** A failure whose message is complete for the user: the place, the cause and what to do. */
-export abstract class EddyError extends Error {
-  /** The status that the command exits with. */
-  abstract readonly exitStatus: number;
+export interface EddyErrorOptions extends ErrorOptions {
+  /** The file, folder, topic, table or server at fault. */
+  readonly place?: string;
+  /** What to do, in sentences. They name settings through `setting`. */
+  readonly remedy?: string;
 }
 
-/** A wrong call: a flag, a path or a job definition that cannot work. */
+/** A failure as plain data, which can be logged or sent to another thread or node. */
+export interface ErrorData {
+  /** The class: `UsageError`, `RunError`, or another for a failure that Eddy did not expect. */
+  readonly name: string;
+  readonly place?: string;
+  readonly reason: string;
+  readonly remedy?: string;
+}
+
+/** A failure that Eddy expects. Code tells one from another by class, never by its words. */
+export abstract class EddyError extends Error implements ErrorData {
+  /** The status that the command exits with. */
+  abstract readonly exitStatus: number;
+  readonly place?: string;
+  readonly remedy?: string;
+
+  /** @param reason What went wrong and where, in sentences. */
+  constructor(readonly reason: string, options: EddyErrorOptions = {}) {
+    super(options.remedy ? `${reason} ${options.remedy}` : reason, options);
+    this.place = options.place;
+    this.remedy = options.remedy;
+  }
+}
+
+/** A wrong call: a setting, a path or a job definition that cannot work. */
 export class UsageError extends EddyError {
   override readonly name = "UsageError";
   readonly exitStatus = 2;
@@ -19,4 +44,11 @@ export class RunError extends EddyError {
 /** The message of anything that was thrown. */
 export function messageOf(thrown: unknown): string {
   return thrown instanceof Error ? thrown.message : String(thrown);
+}
+
+/** Anything that was thrown, as plain data. `new RunError(data.reason, data)` is the way back. */
+export function errorDataOf(thrown: unknown): ErrorData {
+  if (!(thrown instanceof EddyError)) return { name: "Error", reason: messageOf(thrown) };
+  const { name, place, reason, remedy } = thrown;
+  return { name, place, reason, remedy };
 }
