@@ -146,6 +146,10 @@ export function intervalJoin<
         if (neededUntil(timeOf(event)) <= self.watermark) {
           return self.late("the events that it could match were out");
         }
+        // For a late record that is the rule. Any other must not miss a match in silence.
+        if (timeOf(event) - toMs + heldMs + 1 <= self.watermark && self.receipt() === null) {
+          self.late("some of the events that it could match were out");
+        }
         if (state.unsorted > 0 || (last && rightOrder(self, last, event) > 0)) state.unsorted++;
         // Only the earliest needs a timer.
         if (!last || timeOf(event) < timeOf(state.rights[0])) self.wakeAt(expiryOf(event));

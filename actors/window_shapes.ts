@@ -23,6 +23,18 @@ export interface TumblingOptions {
 /** Each window that an event falls in costs a message. */
 const WINDOWS_PER_EVENT_MAX = 1000;
 
+const NO_OPTIONS = "takes no options. Only tumbling windows have a zone or an offset.";
+
+/** A product such as 1.1 hours is whole but for the last bit. */
+function wholeMs(what: string, durationMs: number): number {
+  const isNearlyWhole = Math.abs(durationMs - Math.round(durationMs)) < 1e-6;
+  const whole = isNearlyWhole && typeof durationMs === "number"
+    ? Math.round(durationMs)
+    : durationMs;
+  is.check(what, whole, is.whole(1));
+  return whole;
+}
+
 /** The latest multiple of `sizeMs` that is not after `time`. */
 export function windowStart(time: number, sizeMs: number): number {
   return Math.floor(time / sizeMs) * sizeMs;
@@ -30,7 +42,7 @@ export function windowStart(time: number, sizeMs: number): number {
 
 /** Windows of one size, back to back. */
 export function tumbling(sizeMs: number, options: TumblingOptions = {}): WindowShape {
-  is.check("the size of tumbling windows", sizeMs, is.whole(1));
+  sizeMs = wholeMs("the size of tumbling windows", sizeMs);
   is.checkOptions("tumbling", options, {
     zone: is.optional(is.must('a time zone such as "Europe/Paris"', isZone)),
     offsetMs: is.optional(is.whole()),
@@ -48,11 +60,12 @@ function isZone(zone: unknown): boolean {
 
 /** Windows of one size, of which one starts every `slideMs`. */
 export function sliding(sizeMs: number, slideMs: number): WindowShape {
+  if (typeof arguments[2] === "object") throw new Error(`sliding ${NO_OPTIONS}`);
   if (!(slideMs > 0 && sizeMs >= slideMs)) {
     throw new Error("a window's slide must be above zero, and no longer than the window.");
   }
-  is.check("the size of sliding windows", sizeMs, is.whole(1));
-  is.check("the slide of sliding windows", slideMs, is.whole(1));
+  sizeMs = wholeMs("the size of sliding windows", sizeMs);
+  slideMs = wholeMs("the slide of sliding windows", slideMs);
   if (sizeMs / slideMs > WINDOWS_PER_EVENT_MAX) {
     throw new Error(
       `an event would fall in ${Math.ceil(sizeMs / slideMs)} windows, and the limit is ` +
@@ -64,7 +77,8 @@ export function sliding(sizeMs: number, slideMs: number): WindowShape {
 
 /** A window for each burst of a group's events, which ends `gapMs` after its last. */
 export function session(gapMs: number): WindowShape {
+  if (typeof arguments[1] === "object") throw new Error(`session ${NO_OPTIONS}`);
   if (!(gapMs > 0)) throw new Error("a session's gap must be above zero.");
-  is.check("a session's gap", gapMs, is.whole(1));
+  gapMs = wholeMs("a session's gap", gapMs);
   return { kind: "session", gapMs };
 }

@@ -194,19 +194,18 @@ export class ActorSelf implements AnySelf {
   /** A record that kept to the job's delay is late only by a mistake in the job. */
   #refuseIfMadeLate(inbox: Inbox, why: string): void {
     const { plan, watermarks, around } = this.#stage;
-    if (around.watermarks.isAnyStageAheadOfInputs) return;
     for (const { input, name, lateSender } of watermarks.followed) {
       if (input !== inbox.plan.name) continue;
       const time = inbox.messages[this.messageIndex][name] as number | null;
       const behindMs = time === null ? 0 : this.watermark - (plan.waitMs ?? 0) - time;
-      const sender = behindMs > 0 && lateSender();
+      const sender = behindMs > 0 && !around.watermarks.mayBeLate(time!) && lateSender();
       if (!sender) continue;
       throw new RunError(
         `Stage ${sender.stage} made a row late for stage ${plan.id}: ${why}. Its ${name} is ` +
-          `${Math.ceil(behindMs)} ms behind the watermark, though the record was on time: ` +
+          `${Math.ceil(behindMs)} ms behind the watermark, and no record came that late: ` +
           `${this.quoteMessage(inbox)}. Give ${sender.stage} the option ` +
           `holds: { ${sender.column}: MS }, with the most milliseconds by which it may send that ` +
-          'time behind its own watermark. See "Watermarks" in docs/actors.md.',
+          'time behind its own watermark, or {} if nothing bounds it. See "Watermarks" in docs/actors.md.',
       );
     }
   }

@@ -67,6 +67,13 @@ export class ActorStore {
     return this.#residents[this.heap.words[(place + HEADER_DOUBLES) * 2]]!;
   }
 
+  /** How many items an actor's lists have. A state that is small enough to pack counts as empty. */
+  listItemsAt(place: number): number {
+    if (!(this.heap.flagsAt(place) & RESIDENT)) return 0;
+    const lists = Object.values(this.residentAt(place)).filter(Array.isArray);
+    return lists.reduce((sum, { length }) => sum + length, 0);
+  }
+
   /** Keeps a state that `stateAt` gave, and gives the actor's place, which may be new. */
   keep(key: number, place: number, state: Row): number {
     const { heap } = this;

@@ -4,6 +4,7 @@ import type { Plan } from "../model/plan.ts";
 import { reached } from "../util/rare_branches.ts";
 import type { Row } from "../model/schema.ts";
 import { BATCH_RECORDS_MAX } from "../model/source.ts";
+import { NEWEST_LATE_RECORD } from "../model/watermark_plan.ts";
 import type { Dataflow, Peers } from "./dataflow.ts";
 import type { Receipt } from "./dead_letter.ts";
 import type { Inbox } from "./inbox.ts";
@@ -140,6 +141,7 @@ export class Exchange implements Peers {
           break;
         }
         incoming.shift();
+        this.#dataflow.watermarks.noteLateRecord(said.watermarks[NEWEST_LATE_RECORD]);
         this.#deliver(reader);
         Object.assign(header, said);
         this.#sharePeersWatermarks();

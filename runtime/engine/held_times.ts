@@ -4,6 +4,9 @@ import { FIRST_PLACE, NOWHERE } from "./actor_heap.ts";
 import type { ActorStore } from "./actor_store.ts";
 import { TAKEN_TIMERS_MIN, TimerQueue } from "./timer_queue.ts";
 
+/** To find the earliest of a hot key's items takes a look at each, so that is not done every time. */
+const ITEMS_PER_CALL = 1024;
+
 /**
  * Finds the earliest time that any actor of a stage holds in one column. It is derived from their
  * state, so no checkpoint stores it. The queue has a lower bound for each actor that holds any.
@@ -15,6 +18,7 @@ export class HeldTimes {
   readonly #keys = new Int32Array(TAKEN_TIMERS_MIN);
   readonly #times = new Float64Array(TAKEN_TIMERS_MIN);
   #hasScanned = false;
+  #itemsSeen = 0;
 
   constructor(
     private readonly actors: ActorStore,
@@ -27,8 +31,9 @@ export class HeldTimes {
     if (this.#hasScanned) this.#changed.add(key);
   }
 
-  /** `Infinity` if nothing is held. */
+  /** `Infinity` if nothing is held, and `-Infinity` if it is to be asked again later. */
   earliest(): number {
+    if ((this.#itemsSeen = Math.max(this.#itemsSeen - ITEMS_PER_CALL, 0)) > 0) return -Infinity;
     if (!this.#hasScanned) this.#scanRestoredActors();
     for (const key of this.#changed) this.#lower(key, this.#timeOf(key));
     this.#changed.clear();
@@ -64,6 +69,7 @@ export class HeldTimes {
   #timeOf(key: number): number {
     const place = this.actors.heap.placeOf(key);
     if (place === NOWHERE) return Infinity;
+    this.#itemsSeen = Math.max(this.#itemsSeen, this.actors.listItemsAt(place));
     const time = this.earliestOf(this.actors.stateAt(place), this.keyCodec.keyOf(key)) ?? Infinity;
     if (typeof time === "number" && !Number.isNaN(time)) return time;
     throw new TypeError(`earliest must give a time or null, not ${String(time)}`);

@@ -1,6 +1,6 @@
 import type { StagePlan } from "../model/plan.ts";
 import type { Row } from "../model/schema.ts";
-import { type ActorStore, RESIDENT } from "./actor_store.ts";
+import type { ActorStore } from "./actor_store.ts";
 import type { Inbox } from "./inbox.ts";
 
 /** A prime, so that keys which take turns are all seen. */
@@ -13,7 +13,7 @@ const RECENT_MAX = 16;
 
 /** Finds the keys whose actors hold far more than the others, by a sample of the messages. */
 export class HotKeys {
-  readonly #lists: readonly string[];
+  readonly #hasLists: boolean;
   /** The hashes of the keys that were named. */
   readonly #named = new Set<number>();
   #untilSample = SAMPLE_EVERY;
@@ -26,14 +26,15 @@ export class HotKeys {
     private readonly hashOf: (key: number) => number,
     private readonly onHotKey: (key: Row, items: number) => void,
   ) {
-    this.#lists = Object.keys(state).filter((name) => state[name].kind === "list");
+    this.#hasLists = Object.values(state).some(({ kind }) => kind === "list");
   }
 
   /** To be called once the inbox's messages are handled. */
   sample({ messages, count, keyCodec }: Inbox): void {
-    if (this.#lists.length === 0 || this.#named.size === NAMED_MAX) return;
+    if (!this.#hasLists || this.#named.size === NAMED_MAX) return;
     for (; this.#untilSample < count; this.#untilSample += SAMPLE_EVERY) {
-      const key = keyCodec.handleOf(messages[this.#untilSample]), items = this.#itemsOf(key);
+      const key = keyCodec.handleOf(messages[this.#untilSample]),
+        items = this.actors.listItemsAt(this.actors.heap.placeOf(key));
       this.#recent.delete(key);
       if (items >= HOT_ITEMS_MIN && this.#isNews(key, items)) {
         this.#named.add(this.hashOf(key));
@@ -49,13 +50,5 @@ export class HotKeys {
     if (this.#named.has(this.hashOf(key)) || this.#named.size === NAMED_MAX) return false;
     const others = [...this.#recent.values()].sort((a, b) => a - b);
     return items >= HOT_FACTOR * (others[(others.length - 1) >> 1] ?? 0);
-  }
-
-  /** A small state counts as empty. */
-  #itemsOf(key: number): number {
-    const { actors } = this, place = actors.heap.placeOf(key);
-    if (!(actors.heap.flagsAt(place) & RESIDENT)) return 0;
-    const state = actors.residentAt(place);
-    return this.#lists.reduce((sum, name) => sum + (state[name] as Row[]).length, 0);
   }
 }

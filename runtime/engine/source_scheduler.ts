@@ -187,6 +187,7 @@ export class SourceScheduler {
       }
       dataflow.push(source, record);
       if (timeMs < dataflow.watermark) {
+        dataflow.watermarks.noteLateRecord(timeMs);
         dataflow.deliverLateRecord({
           ...receiptOf(name, batch.origin(index)),
           late_by_ms: Math.ceil(dataflow.watermark - timeMs),

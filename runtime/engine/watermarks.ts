@@ -1,10 +1,17 @@
 import { messageOf, RunError } from "../util/errors.ts";
 import type { Plan } from "../model/plan.ts";
-import { SOURCE_WATERMARK, type WatermarkIndex } from "../model/watermark_plan.ts";
+import {
+  NEWEST_LATE_RECORD,
+  SOURCE_WATERMARK,
+  type WatermarkIndex,
+} from "../model/watermark_plan.ts";
 import type { Stage } from "./stage.ts";
 
 /** The watermark of each stage, by its id. One that has none yet is left out. */
 export type SavedWatermarks = Readonly<Record<string, number>>;
+
+/** No stage can have this id. */
+const LATE_RECORD_KEY = "newest late record";
 
 /** JSON has no infinity, and timers may still be due in a checkpoint after the input's end. */
 export function storedWatermark(watermark: number): number | null {
@@ -33,9 +40,16 @@ export class Watermarks {
     return this.values[SOURCE_WATERMARK];
   }
 
-  /** While this holds, a row can be late through no stage's fault. */
-  get isAnyStageAheadOfInputs(): boolean {
-    return this.#isAheadOfInputs.includes(true);
+  /**
+   * Whether a row of this time can be late through no stage's fault: it may stem from a late record
+   * that waited in some actor, or from a checkpoint in which all stages had one watermark.
+   */
+  mayBeLate(timeMs: number): boolean {
+    return timeMs <= this.values[NEWEST_LATE_RECORD] || this.#isAheadOfInputs.includes(true);
+  }
+
+  noteLateRecord(timeMs: number): void {
+    this.values[NEWEST_LATE_RECORD] = Math.max(this.values[NEWEST_LATE_RECORD], timeMs);
   }
 
   raiseSource(watermark: number): void {
@@ -74,11 +88,10 @@ export class Watermarks {
   }
 
   save(): SavedWatermarks {
-    return Object.fromEntries(
-      this.stages.flatMap(({ plan, watermark }) =>
-        watermark === -Infinity ? [] : [[plan.id, storedWatermark(watermark)!]]
-      ),
-    );
+    const all = this.stages.map(({ plan, watermark }): [string, number] => [plan.id, watermark]);
+    all.push([LATE_RECORD_KEY, this.values[NEWEST_LATE_RECORD]]);
+    const known = all.filter(([, time]) => time > -Infinity);
+    return Object.fromEntries(known.map(([id, time]) => [id, storedWatermark(time)!]));
   }
 
   /**
@@ -87,6 +100,7 @@ export class Watermarks {
    */
   restore(source: number | null, stages: SavedWatermarks | undefined): void {
     this.values.fill(-Infinity)[SOURCE_WATERMARK] = restoredWatermark(source);
+    this.noteLateRecord((stages ? stages[LATE_RECORD_KEY] : source) ?? -Infinity);
     for (const stage of this.stages) {
       const { id } = stage.plan;
       const stored = !stages ? source : Object.hasOwn(stages, id) ? stages[id] : null;

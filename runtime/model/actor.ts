@@ -87,7 +87,8 @@ export type SelfOf<
 
 /**
  * How far back the times may lie that a stage has yet to send in one column. A number is the most
- * milliseconds that they may be behind the stage's watermark. Of an object's parts the lowest counts.
+ * milliseconds that they may be behind the stage's watermark. Of an object's parts the lowest counts,
+ * and one with none says that nothing bounds the times.
  */
 export type Hold<State = never, Key = never, Input extends string = string> = number | {
   /** The lowest time that may still be sent, once the timers up to `watermark` have fired. */
@@ -117,7 +118,7 @@ export interface ActorDefinition<
   readonly output: Output;
   /**
    * By input: the time column that `self.watermark` follows, or null for none.
-   * The default is the lowest watermark of the input's required time columns.
+   * The default is the columns that the handler sets its timers by.
    */
   readonly time?: { readonly [Name in keyof From]?: keyof From[Name]["fields"] & string | null };
   /**

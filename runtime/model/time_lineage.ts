@@ -1,17 +1,19 @@
-// A `map` that renames a time column does not say so. Its handler has no state, so trying it on
-// made-up messages shows where each time that it sends comes from.
-import type { Sender } from "./actor.ts";
+// A `map` that renames a time column does not say so, nor an actor which column its timers go by.
+// Trying the handler on made-up messages shows where each of its times comes from.
 import { Decimal } from "./decimal.ts";
-import type { AnySelf, InputPlan } from "./plan.ts";
-import type { Row, ScalarKind } from "./schema.ts";
+import type { AnySelf, InputPlan, StagePlan } from "./plan.ts";
+import type { Field, FieldKind, Row } from "./schema.ts";
 
-/** Where the values of an output column come from. */
+/** Where the times that a handler gives come from. */
 export interface TimeLineage {
-  /** The input's time columns that it depends on. */
+  /** The input's time columns that they depend on. */
   readonly columns: readonly string[];
-  /** Whether each value was that of one of them. */
+  /** Whether each was the value of one of them. */
   readonly isCopy: boolean;
 }
+
+/** A handler gave no time: it passed over every made-up message, or failed on one. */
+export type NoLineage = "passed over" | "failed";
 
 const SAMPLES = 8;
 const DAY_MS = 86_400_000;
@@ -19,7 +21,7 @@ const SAMPLE_TIME_MS = Date.UTC(2020, 0, 1);
 /** Changes every part of a date and time. */
 const SHIFT_MS = 400 * DAY_MS + 3_661_001;
 
-function sampleValue(kind: ScalarKind, sample: number, column: number): unknown {
+function sampleValue(kind: FieldKind, sample: number, column: number): unknown {
   const amount = (sample & 1 ? 1000 - column : column) * sample;
   if (kind === "time") return SAMPLE_TIME_MS + (sample & 1 ? -1 : 1) * (column + 1) * 61_001;
   if (kind === "date") return SAMPLE_TIME_MS - (column + 2) * DAY_MS;
@@ -28,43 +30,58 @@ function sampleValue(kind: ScalarKind, sample: number, column: number): unknown 
   return kind === "text" ? String(amount) : amount;
 }
 
-/** The values that the handler sends in a column, or none if it fails on the message. */
-function sentFor({ handle }: InputPlan, message: Row, column: string): unknown[] {
-  const sent: unknown[] = [], ignore = (): undefined => undefined;
-  const self: Record<keyof Sender<Row>, unknown> = {
-    ...{ skip: ignore, remark: ignore, late: ignore, lookUp: ignore, receipt: () => null },
-    ...{ text: String, id: String, hash: () => 0, outputWatermark: () => -Infinity },
-    watermark: -Infinity,
-    wallMs: SAMPLE_TIME_MS,
-    send: (row: Row) => sent.push(row[column]),
-  };
-  try {
-    handle(self as AnySelf, message);
-  } catch {
-    return [];
-  }
-  return sent.filter((value) => Number.isFinite(value));
+function initialValue({ kind, nullable, fallback }: Field): unknown {
+  if (kind === "list") return [];
+  if (kind === "idSet") return new Set();
+  const zeros: Row = { text: "", boolean: false, decimal: Decimal.ZERO };
+  return nullable ? null : fallback ?? zeros[kind] ?? 0;
 }
 
-/** Undefined if the stage sends no time in that column for any made-up message. */
-export function traceTimeColumn(input: InputPlan, column: string): TimeLineage | undefined {
+/** What a new actor sends in a column, or without one the times of its timers. NaN if it throws. */
+function timesFor(stage: StagePlan, input: InputPlan, message: Row, column?: string): unknown[] {
+  const times: unknown[] = [], ignore = (): undefined => undefined;
+  const state = Object.entries(stage.state).map(([name, field]) => [name, initialValue(field)]);
+  const self: Record<keyof AnySelf, unknown> = {
+    ...{ skip: ignore, remark: ignore, late: ignore, lookUp: ignore, drop: ignore },
+    ...{ text: String, id: String, hash: () => 0, receipt: () => null },
+    ...{ watermark: -Infinity, outputWatermark: () => -Infinity, wallMs: SAMPLE_TIME_MS },
+    state: Object.fromEntries(state),
+    key: Object.fromEntries(Object.keys(stage.key).map((name) => [name, message[name]])),
+    send: (row: Row) => void (column !== undefined && times.push(row[column])),
+    wakeAt: (time: number) => void (column === undefined && times.push(time)),
+  };
+  try {
+    input.handle(self as AnySelf, { ...message });
+  } catch {
+    return [NaN];
+  }
+  return times.filter((time) => time !== null);
+}
+
+/** @param column Of the output. Without it, the times of the timers are traced. */
+export function traceTimes(
+  stage: StagePlan,
+  input: InputPlan,
+  column?: string,
+): TimeLineage | NoLineage {
   const fields = Object.entries(input.fields), columns = new Set<string>();
-  const times = fields.filter(([, { kind }]) => kind === "time").map(([name]) => name);
-  let isCopy = true, hasSent = false;
+  const names = fields.filter(([, { kind }]) => kind === "time").map(([name]) => name);
+  let isCopy = true, hasGiven = false, hasFailed = false;
   for (let sample = 0; sample < SAMPLES; sample++) {
-    const message = Object.fromEntries(fields.map(([name, { kind, nullable }], index) => [
-      name,
-      nullable && sample >= SAMPLES / 2 ? null : sampleValue(kind, sample, index),
-    ]));
-    const sent = sentFor(input, { ...message }, column);
-    if (sent.length === 0) continue;
-    hasSent = true;
-    isCopy &&= sent.every((value) => times.some((name) => message[name] === value));
-    for (const name of times.filter((name) => message[name] !== null)) {
+    const message = Object.fromEntries(fields.map(([name, field], index) => {
+      const isNull = field.nullable && !field.storedAsOptional && sample >= SAMPLES / 2;
+      return [name, isNull ? null : sampleValue(field.kind, sample, index)];
+    }));
+    const given = timesFor(stage, input, message, column), isSound = given.every(Number.isFinite);
+    hasFailed ||= !isSound;
+    if (given.length === 0 || !isSound) continue;
+    hasGiven = true;
+    isCopy &&= given.every((time) => names.some((name) => message[name] === time));
+    for (const name of names.filter((name) => message[name] !== null)) {
       const shifted = { ...message, [name]: message[name] as number + SHIFT_MS };
-      const changes = sentFor(input, shifted, column).some((value) => !sent.includes(value));
-      if (changes || sent.includes(message[name])) columns.add(name);
+      const changes = timesFor(stage, input, shifted, column).some((time) => !given.includes(time));
+      if (changes || given.includes(message[name])) columns.add(name);
     }
   }
-  return hasSent ? { columns: [...columns], isCopy } : undefined;
+  return hasGiven ? { columns: [...columns], isCopy } : hasFailed ? "failed" : "passed over";
 }

@@ -2,13 +2,15 @@
 // inputs and from what the stage holds, and keeps only those that some stage goes by.
 import type { InputPlan, SourcePlan, StagePlan } from "./plan.ts";
 import type { Row, Schema } from "./schema.ts";
-import { type TimeLineage, traceTimeColumn } from "./time_lineage.ts";
+import { traceTimes } from "./time_lineage.ts";
 
 /** The place of a watermark among those of a job. */
 export type WatermarkIndex = number;
 
 /** All sources share one watermark. */
 export const SOURCE_WATERMARK: WatermarkIndex = 0;
+/** No watermark, but it only rises and is shared as they are: the newest time of any late record. */
+export const NEWEST_LATE_RECORD: WatermarkIndex = 1;
 
 /** The watermark of a column that a stage sends: the lowest of the parts that it has. */
 export interface OutputWatermark {
@@ -78,6 +80,8 @@ interface StreamTimes {
   column(name: string): TimeColumn;
 }
 
+const UNBOUNDED: Origin = { isEventTime: false, isExact: false };
+
 function once<Value>(make: () => Value): () => Value {
   let made: { readonly value: Value } | undefined;
   return () => (made ??= { value: make() }).value;
@@ -102,6 +106,10 @@ function lateSenderOf(
 /** A time such as a date of birth would hold a stage back for as long as any row waits. */
 function isWorthWaitingFor({ watermark, origin }: TimeColumn): boolean {
   return !watermark.isDynamic || origin().isEventTime;
+}
+
+function areHeldAlike(columns: readonly TimeColumn[]): boolean {
+  return columns.every(({ watermark }) => watermark === columns[0].watermark);
 }
 
 function timeNames(fields: Schema): string[] {
@@ -147,12 +155,29 @@ class StageTimes implements StreamTimes {
     return this.#columns.get(name)!;
   }
 
-  #namesToFollow({ name, fields, from }: InputPlan): string[] {
-    const declared = this.stage.time?.[name];
+  #columnsOf({ fields, from }: InputPlan, names = timeNames(fields)): TimeColumn[] {
+    return names.map((name) => this.streams[from].column(name));
+  }
+
+  #namesToFollow(input: InputPlan): readonly string[] {
+    const { time, isStateless, onTimer } = this.stage, { fields } = input;
+    const declared = time?.[input.name];
     if (declared !== undefined) return declared === null ? [] : [declared];
-    return timeNames(fields).filter((name) =>
+    const required = timeNames(fields).filter((name) =>
       (!fields[name].nullable || fields[name].storedAsOptional) &&
-      isWorthWaitingFor(this.streams[from].column(name))
+      isWorthWaitingFor(this.#columnsOf(input, [name])[0])
+    );
+    if (isStateless || areHeldAlike(this.#columnsOf(input, required))) return required;
+    // To wait for them all would stall an actor that goes by a session's end.
+    const traced = onTimer ? traceTimes(this.stage, input) : "passed over";
+    const used = typeof traced === "string" ? [] : traced.columns;
+    return used.length > 0 ? used : this.#likelyNames(input);
+  }
+
+  /** The columns that a handler goes by, where nothing shows which: not those held for long. */
+  #likelyNames(input: InputPlan): string[] {
+    return timeNames(input.fields).filter((name) =>
+      !input.fields[name].nullable && !this.#columnsOf(input, [name])[0].watermark.isDynamic
     );
   }
 
@@ -166,6 +191,9 @@ class StageTimes implements StreamTimes {
     )
       .map(({ name, from: stream }) => this.streams[stream].column(from[name]!));
     if (isStateless && !lowest && passed.length === 1) return passed[0];
+    if (!lowest && !earliest && passed.length === 0) {
+      return { watermark: this.#watermark(column, []), origin: () => UNBOUNDED };
+    }
     const origin = once((): Origin => {
       const merged = mergeOrigins(lowest ? [...passed, ...this.#followed] : passed);
       return { ...merged, isExact: merged.isExact && !earliest, declared: { stage: id, column } };
@@ -175,40 +203,41 @@ class StageTimes implements StreamTimes {
 
   /** Taken to send what it holds by the time that the watermark passes it. */
   #undeclared(column: string): TimeColumn {
-    const passed = this.stage.inputs.filter(({ fields }) => timeNames(fields).includes(column))
-      .map(({ from }) => this.streams[from].column(column));
-    const undeclared = { stage: this.stage.id, column };
-    return {
-      watermark: this.#watermark(column, passed, (watermark) => watermark),
-      origin: once(() => ({ ...mergeOrigins(passed), undeclared })),
-    };
+    const { id, inputs } = this.stage, undeclared = { stage: id, column };
+    const passed = inputs.flatMap((input) => {
+      if (timeNames(input.fields).includes(column)) return this.#columnsOf(input, [column]);
+      if (areHeldAlike(this.#columnsOf(input))) return [];
+      const traced = traceTimes(this.stage, input, column);
+      return typeof traced === "string" ? [] : this.#columnsOf(input, [...traced.columns]);
+    });
+    const origin = once((): Origin => {
+      const stems = passed.length > 0 ? passed : inputs.flatMap((input) => this.#columnsOf(input));
+      return { ...mergeOrigins(stems), undeclared };
+    });
+    return { watermark: this.#watermark(column, passed, (watermark) => watermark), origin };
   }
 
   /** A stage with no state holds nothing, but may rename a time or compute one. */
   #traced(column: string): TimeColumn {
     const { id, inputs: [input] } = this.stage, sender = { stage: id, column };
-    const columnOf = (name: string): TimeColumn => this.streams[input.from].column(name);
-    const names = timeNames(input.fields), all = names.map(columnOf);
-    const lineage = once((): TimeLineage | undefined => traceTimeColumn(input, column));
-    const hasChoice = new Set(all.map(({ watermark }) => watermark)).size > 1;
-    const passed = !hasChoice
-      ? all.slice(0, 1)
-      : lineage()?.isCopy
-      ? lineage()!.columns.map(columnOf)
-      : all.filter(isWorthWaitingFor);
-    const origin = once((): Origin => {
+    const all = this.#columnsOf(input), hasChoice = !areHeldAlike(all);
+    const lineage = once(() => traceTimes(this.stage, input, column));
+    const stems = once((): TimeColumn[] => {
       const traced = lineage();
-      if (!traced) {
-        return {
-          ...mergeOrigins(names.includes(column) ? [columnOf(column)] : all),
-          isExact: false,
-        };
-      }
-      if (traced.columns.length === 0) return { isEventTime: false, isExact: false };
-      const merged = mergeOrigins(traced.columns.map(columnOf));
-      if (traced.isCopy) return hasChoice ? { ...merged, declared: sender } : merged;
-      return merged.isExact ? { ...merged, undeclared: sender } : merged;
+      if (typeof traced !== "string") return this.#columnsOf(input, [...traced.columns]);
+      const isKept = timeNames(input.fields).includes(column);
+      return this.#columnsOf(input, isKept ? [column] : this.#likelyNames(input));
     });
+    const origin = once((): Origin => {
+      const traced = lineage(), merged = mergeOrigins(stems());
+      if (stems().length === 0) return UNBOUNDED;
+      const isCopy = typeof traced !== "string" && traced.isCopy;
+      // One that fails on made-up texts may well read its time from a text.
+      if (!isCopy && traced !== "failed") return { ...merged, undeclared: sender };
+      if (hasChoice) return { ...merged, undeclared: merged.undeclared ?? sender };
+      return isCopy || timeNames(input.fields).includes(column) ? merged : UNBOUNDED;
+    });
+    const passed = hasChoice ? stems() : all.slice(0, 1);
     const watermark = passed.length === 1 ? passed[0].watermark : this.#watermark(column, passed);
     return { watermark, origin };
   }
@@ -235,7 +264,7 @@ export function planWatermarks(
   sources: readonly SourcePlan[],
   stages: readonly StagePlan[],
 ): WatermarkPlan {
-  let count = SOURCE_WATERMARK + 1;
+  let count = NEWEST_LATE_RECORD + 1;
   const watermark: Watermark = { isDynamic: false, use: () => SOURCE_WATERMARK };
   const streams = sources.map(({ time }): StreamTimes => ({
     progress: SOURCE_WATERMARK,

@@ -32,6 +32,7 @@ const MISTAKES = [
   [window({ groupBy: ["kye"] }), /Did you mean key\?/],
   [window({ figures: { n: count } }), /the figure n of stage x must be made as by count\(\)/],
   [window({ figures: { n: sum() } }), /the figure n of stage x must name a field/],
+  [() => reusable.sliding(2000, 1000, { zone: "UTC" }), /Only tumbling windows have a zone/],
   [() => tumbling("1m"), /must be a whole number/],
   [(it) => deduplicate(it, { id, key, time, horizonMs: 1, perWindowMs: 1 }), /and not both/],
   [own({ ontimer() {} }), /Did you mean onTimer\?/],

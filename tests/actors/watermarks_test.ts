@@ -207,3 +207,71 @@ Deno.test("a record behind the delay is a dead letter, whatever actor it passes"
   driver.send("events", events("a", 5));
   assert.deepEqual(driver.deadLetters.map(({ offset }) => Number(offset)), [0]);
 });
+
+Deno.test("an actor that makes the right side of a join late stops the run", () => {
+  const driver = start(
+    ({ orders, payments }) => paid({ orders, payments: delayed(payments) }),
+    ["orders", "payments"],
+  );
+  driver.send("orders", events("a", 0));
+  driver.send("payments", events("a", 55));
+  assert.throws(
+    () => secondsOfRows(driver, 55, 99),
+    /Stage delayed made a row late for stage paid/,
+  );
+});
+
+Deno.test("a stage that makes a time earlier stops the run, behind a guard or after a session", () => {
+  const output = { at: field.time() };
+  const each = (self, { key, ts }) => key.startsWith("a") && self.send({ at: ts - 30_000 });
+  const to = ({ window_start }) => ({ at: window_start - 30_000 });
+  const flows = [
+    (input) => transform({ id: "shifted", input, output, each }),
+    (input) => map(sessions(input), { id: "shifted", output, to }),
+  ];
+  for (const flow of flows) {
+    const driver = start(({ events }) => countBy(flow(events), "at"));
+    const send = () => driver.send("events", everySecond.map(({ ts }) => ({ key: `a${ts}`, ts })));
+    assert.throws(send, /Stage shifted made a row late/);
+  }
+});
+
+Deno.test("an actor or a map waits only for the column that it goes by", () => {
+  const own = (row) =>
+    actor({
+      ...{ id: "own", inputs: { row }, key: ["key"], state: {}, output: Keyed },
+      on: { row: (self, { window_end }) => self.wakeAt(window_end + 5000) },
+      onTimer: (self) => self.send(self.key),
+    });
+  const mapped = (to) => (rows) =>
+    countBy(map(rows, { id: "mapped", output: { at: field.time() }, to }), "at");
+  const flows = [
+    own,
+    mapped(({ window_end }) => ({ at: window_end + 1 })),
+    mapped(({ key, window_end }) => ({ at: new URL(key) && window_end })),
+  ];
+  for (const flow of flows) {
+    const driver = start(({ events }) => flow(sessions(events)));
+    driver.send("events", [...events("a:short", 0), ...events("a:long", ...Array(20).keys())]);
+    assert.equal(driver.rows.length, 1);
+  }
+});
+
+Deno.test("a late record that waited in an actor is a dead letter, also after a restore", () => {
+  for (const holds of [undefined, { ts: 10_000 }]) {
+    const nextTen = { on: { event: (self) => self.wakeAt(T0 + 30_000) }, holds };
+    const driver = start(({ events }) => countBy(delayed(events, nextTen), "ts"));
+    driver.advanceEventTime(T0 + 25_000);
+    driver.send("events", events("a", 5, 26));
+    driver.crashAndRestore();
+    assert.deepEqual(counts(driver.end()), [[20, 1]]);
+    assert.equal(driver.deadLetters.length, 1);
+  }
+});
+
+Deno.test("an empty hold makes late rows dead letters", () => {
+  const driver = start(({ events }) => countBy(delayed(events, { holds: { ts: {} } }), "ts"));
+  driver.send("events", everySecond);
+  assert.ok(driver.deadLetters.length > 0);
+  assert.equal(driver.end().reduce((sum, { n }) => sum + n, 0) + driver.deadLetters.length, 60);
+});
