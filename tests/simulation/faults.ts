@@ -5,6 +5,7 @@ import type { Node, World } from "./world.ts";
 type Fault = (world: World, node: Node, forMs: number) => void;
 
 const FAULT_MS_MAX = 3 * LEASE_MS;
+const RESIZE_EVERY_MS = 400;
 const AFTER_INPUT_MS = 1500;
 
 function drain({ timeline }: World, node: Node): void {
@@ -24,6 +25,12 @@ const PLANNED: Record<string, Fault> = {
   drain,
   join: (world) => world.startNode(),
   resize: ({ dice }, node) => node.workers = dice.between(1, 3),
+  // Each change restores a checkpoint. Most others are never read, so a flaw in them goes unseen.
+  "resize again and again"({ timeline }, node, forMs) {
+    for (let atMs = 0; atMs < forMs; atMs += RESIZE_EVERY_MS) {
+      timeline.after(atMs, () => node.workers = node.workers % 3 + 1);
+    }
+  },
   "drain all": (world) => world.running.forEach((node) => drain(world, node)),
 };
 

@@ -40,8 +40,11 @@ export interface Script {
 /** Runs a cluster through the scenario of a seed. Throws if it breaks a promise. */
 export async function simulate(seed: number, script: Script = { scheduleFaults }): Promise<Trace> {
   using _cache = cacheGeneratedCode();
-  const dice = new Dice(seed),
-    world = new World(dice, { ...await drawScenario(dice), ...script.scenario });
+  const dice = new Dice(seed);
+  const drawn = await drawScenario(dice).catch((cause) => {
+    throw new SimulationFailure(seed, [], cause);
+  });
+  const world = new World(dice, { ...drawn, ...script.scenario });
   const { timeline, scenario: { workload, ...scenario } } = world;
   using _tuning = tune(scenario.tuning);
   timeline.note(`${workload.description} ${JSON.stringify(scenario)}`);
