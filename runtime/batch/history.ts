@@ -7,6 +7,7 @@ import { crc32 } from "node:zlib";
 import { makeFolder, systemCodeOf, unlessMissing } from "../connectors/files/output/disk.ts";
 import { replaceFile } from "../connectors/files/output/replace_file.ts";
 import { messageOf, RunError } from "../util/errors.ts";
+import { setting } from "../util/setting.ts";
 
 const HISTORY_VERSION = 1;
 /** The runs that a history keeps. */
@@ -63,11 +64,11 @@ async function explaining<Value>(folder: string, work: () => Promise<Value>): Pr
     return await work();
   } catch (error) {
     if (systemCodeOf(error) === undefined) throw error;
-    throw new RunError(
-      `Cannot use the history in ${folder}: ${messageOf(error)}. ` +
-        "Fix that, or choose another folder with --state.",
-      { cause: error },
-    );
+    throw new RunError(`Cannot use the history in ${folder}: ${messageOf(error)}.`, {
+      place: folder,
+      remedy: `Fix that, or choose another folder with ${setting("state")}.`,
+      cause: error,
+    });
   }
 }
 

@@ -1,5 +1,6 @@
 import { formatTime } from "../formats/values/time_output.ts";
 import { messageOf, UsageError } from "../util/errors.ts";
+import { setting } from "../util/setting.ts";
 import { resolveParams } from "../model/param.ts";
 import type { Clock } from "../execution/spec.ts";
 import { systemClock } from "../util/system_clock.ts";
@@ -12,7 +13,7 @@ export { isBatch } from "./batch.ts";
 
 /** What joins a batch job to its surroundings. */
 export interface BatchOptions {
-  /** What `--set` gave. */
+  /** The parameters that the user gave. */
   readonly params: Readonly<Record<string, string>>;
   readonly stateFolder: string;
   /** The name of the history. Beside a generated run, `-demo` is added. */
@@ -24,7 +25,7 @@ export interface BatchOptions {
   readonly clock?: Clock;
 }
 
-/** The names that `--set` takes for a batch job. */
+/** The names of a batch job's parameters. */
 export function batchParamNames(batch: Batch): string[] {
   return Object.keys({ ...batch.params, ...timingParams() });
 }
@@ -33,7 +34,9 @@ async function runOnSchedule(setup: BatchSetup, schedule: Schedule): Promise<voi
   const { clock, signal, notify } = setup;
   let dueMs = schedule.nextMs(clock.now());
   if (dueMs === undefined) {
-    throw new UsageError(`--set schedule=${schedule.pattern}: that time never comes.`);
+    throw new UsageError(
+      `${setting("params")} schedule=${schedule.pattern}: that time never comes.`,
+    );
   }
   await prepareHistory(setup.stateFolder, setup.historyName);
   while (dueMs !== undefined && !signal.aborted) {
@@ -44,7 +47,10 @@ async function runOnSchedule(setup: BatchSetup, schedule: Schedule): Promise<voi
     try {
       await runDay(setup, dateMs, true);
     } catch (thrown) {
-      notify(`error: ${messageOf(thrown)}\nRun it again with --set date=${formatDay(dateMs)}.`);
+      notify(
+        `error: ${messageOf(thrown)}\nRun it again with ${setting("params")} ` +
+          `date=${formatDay(dateMs)}.`,
+      );
     }
     dueMs = schedule.nextMs(Math.max(dueMs, clock.now()));
   }
@@ -58,7 +64,11 @@ export async function runBatch(batch: Batch, options: BatchOptions): Promise<voi
   const { name, besideGeneratedRun, clock = systemClock } = options;
   const timing = timingParams(batch.schedule);
   const taken = Object.keys(timing).find((name) => Object.hasOwn(batch.params ?? {}, name));
-  if (taken) throw new UsageError(`${batch.name}: every batch job has ${taken}. Rename yours.`);
+  if (taken) {
+    throw new UsageError(`${batch.name}: every batch job has ${taken}.`, {
+      remedy: "Rename yours.",
+    });
+  }
 
   const demoParams = besideGeneratedRun ? batch.demoParams as Record<string, string> : {};
   const { date, schedule, ...params } = resolveParams(

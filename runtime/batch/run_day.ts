@@ -1,4 +1,5 @@
 import { messageOf, RunError } from "../util/errors.ts";
+import { setting } from "../util/setting.ts";
 import type { Params, ParamValues } from "../model/param.ts";
 import type { Clock } from "../execution/spec.ts";
 import type { Batch, Step } from "./batch.ts";
@@ -78,7 +79,9 @@ export async function runDay(
     await track(run, () => batch.run({ date, dateMs, isScheduled, params, step }));
   } catch (thrown) {
     if (run.status === "interrupted") {
-      return notify(`Stopped before ${date} was done. Run it again with --set date=${date}.`);
+      return notify(
+        `Stopped before ${date} was done. Run it again with ${setting("params")} date=${date}.`,
+      );
     }
     const failed = run.steps.findLast(({ status }) => status === "failed");
     const place = failed ? ` in the step "${failed.name}"` : "";

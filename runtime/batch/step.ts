@@ -49,7 +49,7 @@ export function createStep(
         await replaceFile(path, await encodeParquet(columns, rows));
       } catch (thrown) {
         const cause = systemCodeOf(thrown) === "ENOSPC" ? "the disk is full" : messageOf(thrown);
-        throw new RunError(`Cannot write ${path}: ${cause}.`, { cause: thrown });
+        throw new RunError(`Cannot write ${path}: ${cause}.`, { place: path, cause: thrown });
       }
     },
 

@@ -1,6 +1,7 @@
 import { crc32 } from "node:zlib";
 import { ByteWriter } from "../codec/bytes.ts";
 import { RunError } from "../util/errors.ts";
+import { setting } from "../util/setting.ts";
 import type { BlobSource } from "./store.ts";
 
 /** The version of the checkpoint format. `docs/state.md` describes it. */
@@ -61,15 +62,17 @@ export function openBlob(
   if (version > CHECKPOINT_VERSION) {
     throw new RunError(
       `The checkpoint in ${place} has format version ${version}, and this Eddy reads up to ` +
-        `${CHECKPOINT_VERSION}. Upgrade Eddy.`,
+        `${CHECKPOINT_VERSION}.`,
+      { place, remedy: "Upgrade Eddy." },
     );
   }
   return blob.subarray(HEADER_BYTES);
 }
 
 export function damaged(place: string, cause: string): RunError {
-  return new RunError(
-    `The checkpoint in ${place} is damaged: ${cause}. Restore it from a backup, or compute ` +
-      "everything again with --start-over --overwrite.",
-  );
+  return new RunError(`The checkpoint in ${place} is damaged: ${cause}.`, {
+    place,
+    remedy: `Restore it from a backup, or compute everything again with ${setting("startOver")} ` +
+      `${setting("overwrite")}.`,
+  });
 }

@@ -4,6 +4,7 @@ import { DatabaseSync } from "node:sqlite";
 import { setImmediate } from "node:timers/promises";
 import { makeFolder } from "../connectors/files/output/disk.ts";
 import { EddyError, messageOf, RunError } from "../util/errors.ts";
+import { setting } from "../util/setting.ts";
 import type { StateStore, StoreChanges, StoreOptions } from "./store.ts";
 
 const SCHEMA_VERSION = 1;
@@ -37,10 +38,10 @@ function fileNameOf(runName: string): string {
 }
 
 function damagedError(place: string, cause: string): RunError {
-  return new RunError(
-    `The state in ${place} is damaged: ${cause}. Restore the file from a backup, or remove it ` +
-      "to start the run again.",
-  );
+  return new RunError(`The state in ${place} is damaged: ${cause}.`, {
+    place,
+    remedy: "Restore the file from a backup, or remove it to start the run again.",
+  });
 }
 
 /** Deno's SQLite errors carry no result code, so their text has to tell. */
@@ -48,18 +49,22 @@ function explain(place: string, error: unknown): EddyError {
   if (error instanceof EddyError) return error;
   const cause = messageOf(error);
   if (/database is locked/.test(cause)) {
-    return new RunError(
-      `The state in ${place} is in use by another running process. Stop it, or give this run ` +
-        "its own --state or --name.",
-    );
+    return new RunError(`The state in ${place} is in use by another running process.`, {
+      place,
+      remedy: `Stop it, or give this run its own ${setting("state")} or ${setting("name")}.`,
+    });
   }
   if (/malformed|not a database|no such (table|column)|unsupported file format/.test(cause)) {
     return damagedError(place, cause);
   }
-  const advice = /disk is full|No space left/.test(cause)
-    ? "the disk is full. Free some space and run again: the last checkpoint stands."
-    : `${cause}. Make the path writable, or choose another with --state.`;
-  return new RunError(`Cannot keep the state in ${place}: ${advice}`, { cause: error });
+  const [reason, remedy] = /disk is full|No space left/.test(cause)
+    ? ["the disk is full", "Free some space and run again: the last checkpoint stands."]
+    : [cause, `Make the path writable, or choose another with ${setting("state")}.`];
+  return new RunError(`Cannot keep the state in ${place}: ${reason}.`, {
+    place,
+    remedy,
+    cause: error,
+  });
 }
 
 class SqliteStore implements StateStore {
@@ -77,7 +82,8 @@ class SqliteStore implements StateStore {
       if (version > SCHEMA_VERSION) {
         throw new RunError(
           `The state in ${this.place} has format version ${version}, but this Eddy reads version ` +
-            `${SCHEMA_VERSION}. Run a newer Eddy, or choose another --state.`,
+            `${SCHEMA_VERSION}.`,
+          { place: this.place, remedy: `Run a newer Eddy, or choose another ${setting("state")}.` },
         );
       }
       if (this.#pragma("quick_check(1)") !== "ok") {

@@ -1,4 +1,5 @@
 import { messageOf, RunError, UsageError } from "../util/errors.ts";
+import { setting } from "../util/setting.ts";
 import { guard, isLoopback } from "./access.ts";
 import { type Exhibit, route } from "./routes.ts";
 
@@ -47,7 +48,8 @@ export function openConsole(exhibit: Exhibit, options: ConsoleOptions): OpenCons
   const { hostname, port, mayMove, token } = options, closing = new AbortController();
   if (!isLoopback(hostname) && token === undefined) {
     throw new UsageError(
-      `--http ${hostname}:${port} is open to other machines, so it needs a token. Set EDDY_HTTP_TOKEN, or use 127.0.0.1.`,
+      `${setting("http")} ${hostname}:${port} is open to other machines, so it needs a token.`,
+      { remedy: "Set EDDY_HTTP_TOKEN, or use 127.0.0.1." },
     );
   }
   try {
@@ -67,10 +69,8 @@ export function openConsole(exhibit: Exhibit, options: ConsoleOptions): OpenCons
     if (mayMove && thrown instanceof Deno.errors.AddrInUse) {
       return openConsole(exhibit, { ...options, port: 0, mayMove: false });
     }
-    throw new RunError(
-      `The console cannot listen on ${hostname}:${port}: ${
-        messageOf(thrown)
-      }. Give --http another address, or off.`,
-    );
+    throw new RunError(`The console cannot listen on ${hostname}:${port}: ${messageOf(thrown)}.`, {
+      remedy: `Give ${setting("http")} another address, or off.`,
+    });
   }
 }

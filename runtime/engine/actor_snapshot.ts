@@ -124,9 +124,12 @@ export class ActorSnapshots implements Saver {
       this.#codec.encode(writer, this.actors.residentAt(place), whole);
     } catch (thrown) {
       throw new RunError(
-        `The state of an actor in stage ${this.plan.id} cannot be saved: ` +
-          `${messageOf(thrown)}. Fix the handler and run again; committed results stand.`,
-        { cause: thrown },
+        `The state of an actor in stage ${this.plan.id} cannot be saved: ${messageOf(thrown)}.`,
+        {
+          place: `stage ${this.plan.id}`,
+          remedy: "Fix the handler and run again; committed results stand.",
+          cause: thrown,
+        },
       );
     }
   }

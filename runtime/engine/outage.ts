@@ -2,7 +2,7 @@ import { isBusy } from "./activity.ts";
 import type { TimeRules } from "./partition_tracker.ts";
 import type { SourceProgress } from "./progress.ts";
 
-/** How long a busy source may be silent before it counts as idle, unless `--idle-after` is given. */
+/** How long a busy source may be silent before it counts as idle, unless the user says. */
 export const OUTAGE_WAIT_MS = 900_000;
 
 /**

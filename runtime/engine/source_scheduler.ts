@@ -1,10 +1,9 @@
 import { takePendingIds } from "../codec/pending_ids.ts";
-import { RunError } from "../util/errors.ts";
 import type { Plan } from "../model/plan.ts";
 import { readRepeatedTime } from "../model/repeated_time.ts";
 import {
   BadRecord,
-  badRecordMessage,
+  badRecordError,
   type Partition,
   SKIPPED,
   type SourceBatch,
@@ -164,7 +163,7 @@ export class SourceScheduler {
         }
         const origin = batch.origin(index);
         if (this.#options.failOnBadRecord) {
-          throw new RunError(badRecordMessage(origin.position, record.error));
+          throw badRecordError(origin.position, record.error);
         }
         outputBuffer.setAside("bad", record.error, receiptOf(name, origin));
         continue;

@@ -209,11 +209,11 @@ export class Stage {
   #blame(thrown: unknown, self: ActorSelf, cause: string): RunError {
     if (thrown instanceof RunError) return thrown;
     const actor = this.plan.isStateless ? "" : ` for the key ${shorten(self.quoteKey())}`;
-    return new RunError(
-      `Stage ${this.plan.id} failed${actor} on ${cause}: ` +
-        `${messageOf(thrown)}. Fix the handler and run again; committed results stand.`,
-      { cause: thrown },
-    );
+    return new RunError(`Stage ${this.plan.id} failed${actor} on ${cause}: ${messageOf(thrown)}.`, {
+      place: `stage ${this.plan.id}`,
+      remedy: "Fix the handler and run again; committed results stand.",
+      cause: thrown,
+    });
   }
 }
 

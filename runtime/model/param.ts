@@ -1,5 +1,6 @@
 import { formatDuration, parseDuration } from "../util/duration.ts";
 import { messageOf, UsageError } from "../util/errors.ts";
+import { setting } from "../util/setting.ts";
 import * as is from "./options.ts";
 import { suggest } from "../util/suggest.ts";
 
@@ -100,9 +101,9 @@ export function resolveParams(
 ): ParamValues<Params> {
   for (const name of Object.keys(settings)) {
     if (Object.hasOwn(declared, name)) continue;
-    throw new UsageError(
-      `--set ${name}: the job has no such parameter. ${suggest(name, Object.keys(declared))}`,
-    );
+    throw new UsageError(`${setting("params")} ${name}: the job has no such parameter.`, {
+      remedy: suggest(name, Object.keys(declared)),
+    });
   }
   return Object.fromEntries(
     Object.entries(declared).map(([name, declaration]) => {
@@ -114,7 +115,7 @@ export function resolveParams(
       try {
         return [name, parse(text)];
       } catch (thrown) {
-        throw new UsageError(`--set ${name}=${text}: ${messageOf(thrown)}.`);
+        throw new UsageError(`${setting("params")} ${name}=${text}: ${messageOf(thrown)}.`);
       }
     }),
   );

@@ -1,4 +1,6 @@
+import { RunError } from "../util/errors.ts";
 import type { Json } from "../util/json.ts";
+import { setting } from "../util/setting.ts";
 import type { Row, Schema } from "./schema.ts";
 
 /** How the records of one source are to be understood. */
@@ -8,15 +10,15 @@ export interface RecordLayout {
   readonly fields: Schema;
   /** The required `time` field that gives a record its event time. */
   readonly timeField: string;
-  /** From `--field`: the column to read for a field, where its name is another. */
+  /** The column to read for a field, where its name is another. */
   readonly columns: Readonly<Record<string, string>>;
-  /** From `--timezone`: the zone of times that name none. */
+  /** The zone of times that name none. */
   readonly timezone: string;
-  /** From `--date-order`: how to read 03/04/2025. Unset, the data must tell. */
+  /** How to read 03/04/2025. Unset, the data must tell. */
   readonly dateOrder?: "dmy" | "mdy";
-  /** From `--decimal-mark`: how to read 1.234 and 1,234. Unset, the data must tell. */
+  /** How to read 1.234 and 1,234. Unset, the data must tell. */
   readonly decimalMark?: "." | ",";
-  /** From `--encoding`: the encoding of files that carry no mark. */
+  /** The encoding of files that carry no mark. */
   readonly encoding?: string;
   /**
    * A record is {@linkcode SKIPPED}, whatever else it lacks, when this text field is neither null
@@ -158,8 +160,11 @@ export function describePosition(position: Position): string {
     : `topic ${position.topic}, partition ${position.partition}, offset ${position.offset}`;
 }
 
-/** The message with which a bad record stops a run. */
-export function badRecordMessage(position: Position, error: string): string {
-  return `Bad record in ${describePosition(position)}: ${error}. ` +
-    "To set such records aside and go on, run with --on-bad-record dead-letter.";
+/** The failure with which a bad record stops a run. */
+export function badRecordError(position: Position, error: string): RunError {
+  const place = describePosition(position);
+  return new RunError(`Bad record in ${place}: ${error}.`, {
+    place,
+    remedy: `To set such records aside and go on, run with ${setting("onBadRecord")} dead-letter.`,
+  });
 }

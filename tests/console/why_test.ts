@@ -1,5 +1,6 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
 import assert from "node:assert/strict";
+import "../../runtime/cli/flag_names.ts";
 import { whyNotOut } from "../../runtime/execution/why.ts";
 
 const partition = (more) => ({

@@ -1,3 +1,4 @@
+import "../../runtime/cli/flag_names.ts";
 import { field, type Schema } from "../../runtime/model/schema.ts";
 import type { RecordLayout } from "../../runtime/model/source.ts";
 

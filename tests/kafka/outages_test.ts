@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
+import "../../runtime/cli/flag_names.ts";
 import { serviceTest, startKafka, waitFor } from "../services/mod.ts";
 import { newTopic, numbered } from "./harness.ts";
 

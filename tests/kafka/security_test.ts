@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { createServer } from "node:tls";
 import { inspect } from "node:util";
 import kafkajs from "kafkajs";
+import "../../runtime/cli/flag_names.ts";
 import { loadCredentials } from "../../runtime/connectors/kafka/credentials.ts";
 import { openGroupOffsets } from "../../runtime/connectors/kafka/group_offsets.ts";
 import { openKafkaProducer } from "../../runtime/connectors/kafka/producer.ts";

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import "../../runtime/cli/flag_names.ts";
 import { shortenDeadLetter } from "../../runtime/connectors/kafka/sink.ts";
 import { readCommitted } from "../services/kafka_tools.ts";
 import { freePort, serviceTest, waitFor } from "../services/mod.ts";

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import "../../runtime/cli/flag_names.ts";
 import { BrokerLink } from "../../runtime/connectors/kafka/broker_link.ts";
 import { parseBrokers } from "../../runtime/connectors/kafka/client.ts";
 import { positionAfter } from "../../runtime/connectors/kafka/record_batch.ts";

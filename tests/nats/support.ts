@@ -1,4 +1,5 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
+import "../../runtime/cli/flag_names.ts";
 import { openNats } from "../../runtime/cluster/nats/mod.ts";
 import { field } from "../../runtime/model/schema.ts";
 

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
+import "../../runtime/cli/flag_names.ts";
 import { field, type Row } from "../../runtime/model/schema.ts";
 import type { Outbox, ResultLayout, Sink, SinkOptions } from "../../runtime/model/sink.ts";
 

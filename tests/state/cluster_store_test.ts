@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { Redis } from "ioredis";
+import "../../runtime/cli/flag_names.ts";
 import { DefinitionMismatch, Superseded } from "../../runtime/cluster/cluster_store.ts";
 import { keysOf } from "../../runtime/cluster/redis/keys.ts";
 import { openRedisClusterStore } from "../../runtime/cluster/redis/cluster_store.ts";

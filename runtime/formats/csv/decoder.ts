@@ -11,14 +11,19 @@ import type { FieldReader, Reading } from "../values/field_reader.ts";
 import { findColumn } from "../values/names.ts";
 import type { RowDecoder, RowShape } from "../values/row_shape.ts";
 import { isoTimeAt } from "../values/time_bytes.ts";
+import { setting } from "../../util/setting.ts";
 
 const FAULTS = {
   unclosed: new BadRecord("a quote opens a cell and is never closed"),
   stray: new BadRecord(`text follows a closing quote; inside quotes, write a quote as ""`),
 };
-const NOT_UTF8 = new BadRecord(
-  "the record is not UTF-8; name the encoding with --encoding, such as --encoding windows-1252",
-);
+
+function notUtf8(): BadRecord {
+  const encoding = setting("encoding");
+  return new BadRecord(
+    `the record is not UTF-8; name the encoding with ${encoding}, such as ${encoding} windows-1252`,
+  );
+}
 
 /**
  * The decoder for the records under a header.
@@ -54,7 +59,7 @@ export function createCsvDecoder(
     if (
       rule?.leavesOut(readCell(rule.reader, cells, ruleIndex, bytes, decoder ?? UTF8, conventions))
     ) return SKIPPED;
-    if (decoder === undefined) return NOT_UTF8;
+    if (decoder === undefined) return notUtf8();
     for (let field = 0; field < wanted.length; field++) {
       const value = readCell(wanted[field], cells, indexes[field], bytes, decoder, conventions);
       if (value instanceof BadRecord) {

@@ -56,8 +56,12 @@ export function missingColumnError(file: string, likeliest: CsvHeader, shape: Ro
   );
   return new RunError(
     `${file} has no column for ${columns.join(", ")}. The columns found are ` +
-      `${listNames(likeliest.names.filter((name) => name !== ""))}. To read a field from a ` +
-      `column of another name, add ${fieldFlag(shape.layout, missing[0].name)}.`,
+      `${listNames(likeliest.names.filter((name) => name !== ""))}.`,
+    {
+      place: file,
+      remedy: "To read a field from a column of another name, add " +
+        `${fieldFlag(shape.layout, missing[0].name)}.`,
+    },
   );
 }
 
@@ -67,8 +71,12 @@ export function columnIndexes(file: string, header: CsvHeader, shape: RowShape):
     const found = findColumn(header.names, column, shape.declared);
     if (found.length <= 1) return found[0] ?? -1;
     throw new RunError(
-      `${file} has several columns for ${name}: ${listNames(found.map((i) => header.names[i]))}. ` +
-        `Rename all but one, or choose by exact spelling with ${fieldFlag(shape.layout, name)}.`,
+      `${file} has several columns for ${name}: ${listNames(found.map((i) => header.names[i]))}.`,
+      {
+        place: file,
+        remedy: "Rename all but one, or choose by exact spelling with " +
+          `${fieldFlag(shape.layout, name)}.`,
+      },
     );
   });
 }

@@ -4,6 +4,7 @@ import type { FieldReader, Reading } from "../values/field_reader.ts";
 import { NESTING_MAX, RECORD_BYTES_MAX, RECORD_TOO_LARGE } from "../values/limits.ts";
 import { fieldFlag, findColumn, listNames, quote } from "../values/names.ts";
 import type { RowDecoder, RowShape } from "../values/row_shape.ts";
+import { setting } from "../../util/setting.ts";
 
 /** A number as it was written, so that a long id keeps every digit. */
 class NumberSource {
@@ -52,7 +53,9 @@ export function parseObject(bytes: Uint8Array): Record<string, unknown> | BadRec
   try {
     text = utf8.decode(bytes);
   } catch {
-    return new BadRecord("the record is not UTF-8; name a file's encoding with --encoding");
+    return new BadRecord(
+      `the record is not UTF-8; name a file's encoding with ${setting("encoding")}`,
+    );
   }
   let value: unknown;
   try {

@@ -37,10 +37,10 @@ export function checkColumns(header: ParquetHeader, shape: RowShape): void {
   for (const reader of shape.readers) {
     const found = columnsFor(reader, header, shape);
     if (found.length > 1) {
-      throw new RunError(
-        `${file} has several columns for ${reader.name}: ${listNames(found)}. Choose one by ` +
-          `exact spelling with ${fieldFlag(shape.layout, reader.name)}.`,
-      );
+      throw new RunError(`${file} has several columns for ${reader.name}: ${listNames(found)}.`, {
+        place: file,
+        remedy: `Choose one by exact spelling with ${fieldFlag(shape.layout, reader.name)}.`,
+      });
     }
     if (found.length === 0) absent.push(reader);
   }
@@ -51,10 +51,12 @@ export function checkColumns(header: ParquetHeader, shape: RowShape): void {
   const missing = absent.filter(({ required, name, column }) => required || column !== name);
   if (missing.length > 0) {
     throw new RunError(
-      `${file} has no column for ${list(missing)}. The columns found are ${listNames(names)}. To ` +
-        `read a field from a column of another name, add ${
-          fieldFlag(shape.layout, missing[0].name)
-        }.`,
+      `${file} has no column for ${list(missing)}. The columns found are ${listNames(names)}.`,
+      {
+        place: file,
+        remedy: "To read a field from a column of another name, add " +
+          `${fieldFlag(shape.layout, missing[0].name)}.`,
+      },
     );
   }
   tellAbsentColumns(shape, names, `${file} has no column for`, "all");

@@ -1,5 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { UsageError } from "../../util/errors.ts";
+import { setting } from "../../util/setting.ts";
 import type { Conventions } from "../values/conventions.ts";
 
 export const UTF8 = new TextDecoder("utf-8", { ignoreBOM: true });
@@ -15,14 +16,14 @@ export function hasUtf8Mark(head: Uint8Array): boolean {
   return head[0] === 0xef && head[1] === 0xbb && head[2] === 0xbf;
 }
 
-/** The standard name of the encoding that `--encoding` gives. */
+/** The standard name of the encoding that the user gives. */
 export function encodingNamed(label: string): string {
   try {
     return new TextDecoder(label).encoding;
   } catch {
-    throw new UsageError(
-      `--encoding ${label} is not known. Use a name such as utf-8, windows-1252 or shift_jis.`,
-    );
+    throw new UsageError(`${setting("encoding")} ${label} is not known.`, {
+      remedy: "Use a name such as utf-8, windows-1252 or shift_jis.",
+    });
   }
 }
 

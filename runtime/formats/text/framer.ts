@@ -76,7 +76,12 @@ export class JsonValueFramer extends Framer {
       else if (endsLine(bytes, at, end)) lines++;
     }
     if (at === end) {
-      if (last && open) throw new RunError(`${this.file} is cut short: its JSON array has no "]".`);
+      if (last && open) {
+        throw new RunError(
+          `${this.file} is cut short: its JSON array has no "]".`,
+          { place: this.file },
+        );
+      }
       return this.#incomplete(end - start);
     }
     this.recordStart = at;
@@ -111,7 +116,9 @@ export class JsonValueFramer extends Framer {
 
   #incomplete(pendingBytes: number): false {
     if (pendingBytes <= RECORD_BYTES_MAX) return false;
-    throw new RunError(`${this.file} cannot be read further: ${RECORD_TOO_LARGE}.`);
+    throw new RunError(`${this.file} cannot be read further: ${RECORD_TOO_LARGE}.`, {
+      place: this.file,
+    });
   }
 }
 

@@ -113,9 +113,10 @@ export class FormatDetector {
       }
       if (OPENS_JSON.test(UTF8.decode(head.subarray(at, Math.min(lines.recordEnd, at + 80))))) {
         const line = countLines(head, 0, at) + 1;
-        throw new RunError(
-          `${file} has text above the JSON that starts on line ${line}. Remove it.`,
-        );
+        throw new RunError(`${file} has text above the JSON that starts on line ${line}.`, {
+          place: file,
+          remedy: "Remove it.",
+        });
       }
       const header = readHeader(head, at, Math.min(head.length, HEAD_BYTES_MAX), this.shape);
       if (header.missing.length === 0 && header.matches > 0) {

@@ -1,5 +1,6 @@
 import { Buffer } from "node:buffer";
 import { messageOf, RunError } from "../../util/errors.ts";
+import { setting } from "../../util/setting.ts";
 import { encodingOf } from "./encoding.ts";
 
 /** Enough bytes to tell a container or an encoding by. */
@@ -7,11 +8,11 @@ export const SIGNATURE_BYTES = 4;
 
 const AS_TEXT = "Give it as CSV or JSON Lines, plain or gzipped";
 
-const REFUSED: readonly { signature: string; what: string; wayOn?: string }[] = [
+const REFUSED: readonly { signature: string; what: string; remedy?: string }[] = [
   {
     signature: "PAR1",
     what: "Parquet, which cannot be read through a pipe or inside gzip",
-    wayOn: "Give it as a plain file",
+    remedy: "Give it as a plain file",
   },
   { signature: "PK\x03\x04", what: "a zip archive or an Excel workbook" },
   { signature: "\xd0\xcf\x11\xe0", what: "an Excel workbook" },
@@ -36,7 +37,10 @@ export async function* unpack(packed: Chunks, file: string, encoding: string | u
   if (isGzip(head)) [head, chunks] = await peek(gunzip(chunks, file));
   const refusal = refusalOf(head);
   if (refusal !== undefined) {
-    throw new RunError(`${file} is ${refusal.what}. ${refusal.wayOn ?? AS_TEXT}.`);
+    throw new RunError(`${file} is ${refusal.what}.`, {
+      place: file,
+      remedy: `${refusal.remedy ?? AS_TEXT}.`,
+    });
   }
   const found = encodingOf(head, encoding);
   yield* found === "utf-8" ? chunks : transcode(chunks, file, found);
@@ -78,7 +82,9 @@ async function* gunzip(chunks: Chunks, file: string): Chunks {
     yield* inflater;
   } catch (error) {
     if (error instanceof RunError) throw error;
-    throw new RunError(`${file} is damaged or cut short: gzip reports "${messageOf(error)}".`);
+    throw new RunError(`${file} is damaged or cut short: gzip reports "${messageOf(error)}".`, {
+      place: file,
+    });
   }
 }
 
@@ -89,7 +95,10 @@ async function* transcode(chunks: Chunks, file: string, encoding: string): Chunk
     try {
       return encoder.encode(decoder.decode(chunk, { stream: chunk !== undefined }));
     } catch {
-      throw new RunError(`${file} is not valid ${encoding}. Fix it, or correct --encoding.`);
+      throw new RunError(`${file} is not valid ${encoding}.`, {
+        place: file,
+        remedy: `Fix it, or correct ${setting("encoding")}.`,
+      });
     }
   };
   for await (const chunk of chunks) yield convert(chunk);

@@ -1,4 +1,5 @@
 import type { RecordLayout } from "../../model/source.ts";
+import { setting } from "../../util/setting.ts";
 
 const QUOTED_LENGTH_MAX = 60;
 const LISTED_NAMES_MAX = 30;
@@ -42,5 +43,5 @@ export function listNames(names: readonly string[]): string {
 
 /** The flag that reads `field` from a column of another name. */
 export function fieldFlag(layout: Pick<RecordLayout, "source">, field: string): string {
-  return `--field ${layout.source}.${field}=COLUMN`;
+  return `${setting("columns")} ${layout.source}.${field}=COLUMN`;
 }

@@ -1,4 +1,5 @@
 import { BadRecord } from "../../model/source.ts";
+import { setting } from "../../util/setting.ts";
 
 export type DecimalMark = "." | ",";
 
@@ -96,11 +97,13 @@ function decimalMarkOf(body: string, scientific: boolean, judge: MarkJudge): str
   if (fitsPoint && fitsComma) {
     if (!/[.,]/.test(body)) return ".";
     return judge.choose(body.includes(".") ? "." : ",") ?? new BadRecord(
-      "may have a decimal mark or a thousands separator; " +
-        "say which mark is decimal with --decimal-mark . or --decimal-mark ,",
+      "may have a decimal mark or a thousands separator; say which mark is decimal with " +
+        `${setting("decimalMark")} . or ${setting("decimalMark")} ,`,
     );
   }
   if (!fitsPoint && !fitsComma) return NOT_A_NUMBER;
   const mark = fitsPoint ? "." : ",";
-  return judge.accepts(mark) ? mark : new BadRecord("does not fit the given --decimal-mark");
+  return judge.accepts(mark)
+    ? mark
+    : new BadRecord(`does not fit the given ${setting("decimalMark")}`);
 }

@@ -1,4 +1,5 @@
 import { BadRecord } from "../../model/source.ts";
+import { setting } from "../../util/setting.ts";
 import { DAY_MS, epochDays, HOUR_MS, MINUTE_MS } from "./calendar.ts";
 import type { LocalClock } from "./time_zone.ts";
 
@@ -56,7 +57,9 @@ export function parseTime(text: string, clock: LocalClock, judge: OrderJudge): n
   if (written.offsetMs !== undefined) return localMs - written.offsetMs;
   const instantMs = clock(localMs);
   return Number.isNaN(instantMs)
-    ? new BadRecord("does not exist in the given --timezone, whose clocks skip that hour")
+    ? new BadRecord(
+      `does not exist in the given ${setting("timezone")}, whose clocks skip that hour`,
+    )
     : instantMs;
 }
 
@@ -101,14 +104,15 @@ function daysOf(parts: Record<string, string | undefined>, judge: OrderJudge): n
   if (Object.is(dmy, mdy)) return dmy;
   if (Number.isNaN(dmy) || Number.isNaN(mdy)) {
     if (!judge.accepts(Number.isNaN(mdy) ? "dmy" : "mdy")) {
-      return new BadRecord("is not a possible date in the given --date-order");
+      return new BadRecord(`is not a possible date in the given ${setting("dateOrder")}`);
     }
     return Number.isNaN(mdy) ? dmy : mdy;
   }
   const order = judge.choose();
   if (order !== undefined) return order === "dmy" ? dmy : mdy;
   return new BadRecord(
-    "may have the day or the month first; say which with --date-order dmy or --date-order mdy",
+    `may have the day or the month first; say which with ${setting("dateOrder")} dmy or ` +
+      `${setting("dateOrder")} mdy`,
   );
 }
 

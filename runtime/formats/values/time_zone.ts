@@ -1,4 +1,5 @@
 import { UsageError } from "../../util/errors.ts";
+import { setting } from "../../util/setting.ts";
 import type { RepeatedTime } from "../../model/repeated_time.ts";
 import { DAY_MS, MINUTE_MS } from "./calendar.ts";
 
@@ -16,7 +17,9 @@ export function localClock(zone: string, onRepeated: (time: RepeatedTime) => num
   try {
     new Temporal.ZonedDateTime(0n, zone);
   } catch {
-    throw new UsageError(`--timezone ${zone} is not a time zone. Use a name such as Europe/Paris.`);
+    throw new UsageError(`${setting("timezone")} ${zone} is not a time zone.`, {
+      remedy: "Use a name such as Europe/Paris.",
+    });
   }
 
   const steadyOffsetMs = cached((day) => {

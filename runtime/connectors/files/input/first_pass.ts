@@ -4,7 +4,7 @@ import { RecordReader, type TextPlace } from "../../../formats/text/record_reade
 import type { FormatDetector, TextFormat } from "../../../formats/text/text_format.ts";
 import { RunError } from "../../../util/errors.ts";
 import type { Row } from "../../../model/schema.ts";
-import { BadRecord, badRecordMessage, SKIPPED, type SourceOptions } from "../../../model/source.ts";
+import { BadRecord, badRecordError, SKIPPED, type SourceOptions } from "../../../model/source.ts";
 import { openFileFeed } from "./file_feed.ts";
 import type { FoundFile } from "./find_files.ts";
 import { Floors } from "./floors.ts";
@@ -84,7 +84,7 @@ export class FirstPass {
         const bad = failOnBadRecord && !conventions.guessed ? batch.records.findIndex(isBad) : -1;
         if (bad < 0) continue;
         const { error } = batch.records[bad] as BadRecord;
-        return new RunError(badRecordMessage(batch.origin(bad).position, error));
+        return badRecordError(batch.origin(bad).position, error);
       }
       floors.seal();
       return { format, start, conventions, floors };

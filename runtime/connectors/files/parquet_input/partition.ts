@@ -3,7 +3,7 @@ import type { RowShape } from "../../../formats/values/row_shape.ts";
 import { RunError } from "../../../util/errors.ts";
 import {
   BadRecord,
-  badRecordMessage,
+  badRecordError,
   type Partition,
   SKIPPED,
   type SourceBatch,
@@ -138,9 +138,7 @@ export class ParquetPartition implements Partition {
       if (!failOnBadRecord || conventions.guessed) continue;
       const bad = records.findIndex((record) => record instanceof BadRecord && record !== SKIPPED);
       if (bad < 0) continue;
-      return new RunError(
-        badRecordMessage(origin(bad).position, (records[bad] as BadRecord).error),
-      );
+      return badRecordError(origin(bad).position, (records[bad] as BadRecord).error);
     }
   }
 }
