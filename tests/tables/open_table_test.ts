@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { gzipSync } from "node:zlib";
-import { createFileLoader } from "../../runtime/connectors/tables/file_loader.ts";
+import { createFileLoader } from "../../runtime/connectors/files/table_loader.ts";
 import { MissingKeys } from "../../runtime/connectors/tables/missing_keys.ts";
 import { openTable } from "../../runtime/connectors/tables/open_table.ts";
 import { field } from "../../runtime/model/schema.ts";

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { EddyError, messageOf, RunError, UsageError } from "../../util/errors.ts";
 import type { Row } from "../../model/schema.ts";
 import type { OpenTable, TableOptions } from "../../model/table.ts";
-import { createFileLoader } from "./file_loader.ts";
+import { createFileLoader } from "../files/table_loader.ts";
 import { MissingKeys } from "./missing_keys.ts";
 import type { KeyFetcher, TableLoader } from "./table_rows.ts";
 
@@ -117,7 +117,7 @@ async function createLoader(
   const scheme = /^([a-z][a-z\d+.-]*):\/\//i.exec(where)?.[1].toLowerCase();
   if (scheme === undefined) return { load: createFileLoader(where, options) };
   if (scheme === "postgres" || scheme === "postgresql") {
-    const { createPostgresFetcher, createPostgresLoader } = await import("./postgres_loader.ts");
+    const { createPostgresFetcher, createPostgresLoader } = await import("../postgres/table_loader.ts");
     return {
       load: createPostgresLoader(where, options),
       fetcher: createPostgresFetcher(where, options),

@@ -6,12 +6,12 @@ import { RowShape } from "../../formats/values/row_shape.ts";
 import { RunError } from "../../util/errors.ts";
 import { BadRecord } from "../../model/source.ts";
 import type { TableLayout, TableOptions } from "../../model/table.ts";
-import { parseAddress } from "../postgres/address.ts";
-import { describeTable, quoteName, type TableColumn } from "../postgres/catalog.ts";
-import { Connection } from "../postgres/connection.ts";
-import { Refusal } from "../postgres/failures.ts";
+import { parseAddress } from "./address.ts";
+import { describeTable, quoteName, type TableColumn } from "./catalog.ts";
+import { Connection } from "./connection.ts";
+import { Refusal } from "./failures.ts";
 import { Outage } from "../../util/retry.ts";
-import { type KeyFetcher, type TableLoader, TableRows } from "./table_rows.ts";
+import { type KeyFetcher, type TableLoader, TableRows } from "../tables/table_rows.ts";
 
 const CHUNK_ROWS = 2000;
 const NUMBER_TYPES = ["int2", "int4", "int8", "numeric", "float4", "float8"];

@@ -7,10 +7,10 @@ import { FormatDetector, type TextFormat } from "../../formats/text/text_format.
 import { RunError, UsageError } from "../../util/errors.ts";
 import { BadRecord, describePosition, SKIPPED, type SourceBatch } from "../../model/source.ts";
 import type { TableOptions } from "../../model/table.ts";
-import { openFileFeed } from "../files/input/file_feed.ts";
-import { findFiles, type FoundFile, isPipe } from "../files/input/find_files.ts";
-import { isParquet } from "../files/parquet_input/signature.ts";
-import { type TableLoader, TableRows } from "./table_rows.ts";
+import { openFileFeed } from "./input/file_feed.ts";
+import { findFiles, type FoundFile, isPipe } from "./input/find_files.ts";
+import { isParquet } from "./parquet_input/signature.ts";
+import { type TableLoader, TableRows } from "../tables/table_rows.ts";
 
 const CHUNK_BYTES = 256 * 1024;
 const BUSY_MS_MAX = 5;
@@ -136,7 +136,7 @@ class TableFiles {
     conventions: Conventions,
     rows?: TableRows,
   ): Promise<FileTally> {
-    const { InputFile } = await import("../files/parquet_input/input_file.ts");
+    const { InputFile } = await import("./parquet_input/input_file.ts");
     const { shape, skimmed } = this.#detector;
     const input = await InputFile.open(file, shape);
     for await (
