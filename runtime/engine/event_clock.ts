@@ -16,6 +16,9 @@ const IDLE_JUMP_MS = 300_000;
 const LASTING_RUN_MS = 10_000;
 /** In a backlog, a long jump waits for this many records to have their say. */
 const EVIDENCE_RECORDS_MIN = { sparse: 128, steady: 1024 };
+/** A partition shows its producer's lag once it has run dry after so many reads, this far apart. */
+const LAG_SAMPLES_MIN = 3;
+const LAG_SAMPLE_GAP_MS = 1000;
 const WITNESSES_MIN = 3;
 const WITNESSES_MAX = 256;
 /** A stream that has been steady needs one more witness for this many of its records. */
@@ -47,6 +50,7 @@ export interface SavedClock {
   readonly jumpReadMs?: number;
   readonly aheadRun?: Readonly<AheadRun>;
   readonly activity?: Activity;
+  readonly lagSamples?: number;
 }
 
 /**
@@ -64,9 +68,13 @@ export class EventClock {
   lagMs: number | null = null;
   /** When a record last brought event time: one that was new, or the present. */
   movedWallMs = -Infinity;
+  /** When that record was read, which is earlier if its time was ahead of the wall clock. */
+  movedReadMs = -Infinity;
   /** The records since then whose times the partition had already reached, and when the last came. */
   oldRecords = 0;
   oldWallMs = -Infinity;
+  /** When a record last repeated the very time that the partition had reached. */
+  repeatedWallMs = -Infinity;
   /** Unset once a record has brought event time. */
   aheadRun: AheadRun | undefined;
   /** Of the records that are believed. */
@@ -79,6 +87,14 @@ export class EventClock {
   #jumpReadMs: number | undefined;
   /** The jumps in a row, with those for which `#jumps` had no room. */
   #jumpCount = 0;
+  /** The time of the latest jump, be it confirmed or not. */
+  #latestJumpMs = Infinity;
+  /** The lag of the jump before it, if that had an earlier time and the two were read apart. */
+  #earlierJumpLagMs = Infinity;
+  /** When `trustedMs` was read. */
+  #trustedReadMs = -Infinity;
+  #lagSamples = 0;
+  #sampledReadMs = -Infinity;
   /** The start of the slot that was last noted in `activity`. */
   #slotMs = -Infinity;
 
@@ -92,6 +108,7 @@ export class EventClock {
     this.#jumpReadMs = saved.jumpReadMs;
     this.aheadRun = saved.aheadRun && { ...saved.aheadRun };
     this.activity = saved.activity ?? NO_ACTIVITY;
+    this.#lagSamples = saved.lagSamples ?? 0;
   }
 
   /** `-Infinity` if no jump waits to be confirmed. */
@@ -114,22 +131,27 @@ export class EventClock {
     const isNew = timeMs > this.trustedMs &&
       (this.#jumps.length === 0 || timeMs !== this.lastJumpMs);
     if (isNew || timeMs >= wallMs - this.#stepMs) {
-      this.movedWallMs = wallMs;
+      this.movedWallMs = this.movedReadMs = wallMs;
       this.oldRecords = 0;
       this.aheadRun = undefined;
     } else {
       this.oldRecords++;
       this.oldWallMs = wallMs;
+      if (timeMs >= this.trustedMs) this.repeatedWallMs = wallMs;
     }
+    if (timeMs - this.trustedMs > this.#stepMs) this.#noteJumpLag(timeMs, wallMs);
     this.#follow(timeMs, wallMs, ahead);
   }
 
   /** Judges the open jumps of a partition that has run dry, where no more witnesses may come. */
   settle(wallMs: number, dry: "between batches" | "paused" | "idle"): void {
+    this.#sampleLag();
     if (this.#jumps.length === 0) return;
     const jumps = this.#jumps, isIdle = dry === "idle", readMs = this.#jumpReadMs ?? wallMs;
     // A steady live stream needs no guess: at the wall clock's pace it gets to the jump anyway.
     const mayBeLast = isIdle && (this.lagMs === null || this.isSparse);
+    // Where time would stand still for good, an idle partition's jump is judged by its length.
+    const latestMs = isIdle && this.lagMs === null ? Infinity : this.#latestLikelyMs(readMs);
     jumps.forEach((timeMs, index) => {
       if (timeMs <= this.trustedMs || timeMs > wallMs + this.#stepMs) return;
       const isLive = readMs - timeMs <= (mayBeLast ? LIVE_LAG_MS : NEAR_WALL_MS);
@@ -137,9 +159,9 @@ export class EventClock {
       const witnesses = jumps.slice(index + 1, index + (isIdle ? 2 : WITNESSES_MIN));
       const hasWitness = witnesses.length === (isIdle ? 1 : WITNESSES_MIN - 1) &&
         witnesses.every((laterMs) => laterMs >= timeMs - this.#stepMs);
-      if (isLive || (dry !== "between batches" && (isShort || hasWitness))) {
-        this.#trust(timeMs, readMs);
-      }
+      const hasPaused = dry !== "between batches";
+      const isLikely = timeMs <= latestMs && (isLive || (hasPaused && isShort));
+      if (isLikely || (hasPaused && hasWitness)) this.#trust(timeMs, readMs);
     });
     this.#jumps = jumps.filter((timeMs) => timeMs > this.trustedMs);
   }
@@ -158,6 +180,7 @@ export class EventClock {
     this.#trust(timeMs, timeMs);
     this.#jumps = [];
     this.movedWallMs = caughtUpMs;
+    this.movedReadMs = run.lastReadMs;
   }
 
   save(): SavedClock {
@@ -170,7 +193,31 @@ export class EventClock {
       ...this.#jumps.length > 0 && { jumpReadMs: this.#jumpReadMs },
       ...aheadRun && { aheadRun: { ...aheadRun } },
       ...activity.slots !== 0 && { activity },
+      ...this.#lagSamples > 0 && { lagSamples: this.#lagSamples },
     };
+  }
+
+  #sampleLag(): void {
+    if (this.#lagSamples === LAG_SAMPLES_MIN) return;
+    if (!(this.#trustedReadMs - this.#sampledReadMs >= LAG_SAMPLE_GAP_MS)) return;
+    this.#lagSamples++;
+    this.#sampledReadMs = this.#trustedReadMs;
+  }
+
+  /** The latest time that a record read at `readMs` can have, if its producer keeps its lag. */
+  #latestLikelyMs(readMs: number): number {
+    if (this.#lagSamples < LAG_SAMPLES_MIN) return Infinity;
+    const lagMs = this.lagMs ??
+      (this.#trustedReadMs === -Infinity ? LIVE_LAG_MS : this.#trustedReadMs - this.trustedMs);
+    // A sparse stream's believed time trails by two records, which overstates its lag.
+    return readMs - Math.min(lagMs, this.isSparse ? this.#earlierJumpLagMs : lagMs) + this.#stepMs;
+  }
+
+  #noteJumpLag(timeMs: number, wallMs: number): void {
+    const readMs = this.#jumpReadMs ?? wallMs;
+    const isApart = wallMs - readMs >= LAG_SAMPLE_GAP_MS && timeMs > this.#latestJumpMs;
+    this.#earlierJumpLagMs = isApart ? readMs - this.#latestJumpMs : Infinity;
+    this.#latestJumpMs = timeMs;
   }
 
   #follow(timeMs: number, wallMs: number, ahead: Lookahead): void {
@@ -188,6 +235,7 @@ export class EventClock {
 
   #trust(timeMs: number, readMs: number): void {
     this.trustedMs = timeMs;
+    this.#trustedReadMs = readMs;
     this.lagMs = readMs - timeMs <= LIVE_LAG_MS ? Math.max(readMs - timeMs, 0) : null;
     this.#noteActivity(timeMs);
   }

@@ -17,26 +17,36 @@ export class OutageRule {
   holdUntilMs = -Infinity;
   /** Whether the whole source is silent, so that no backlog has begun to come. */
   isDown = false;
+  /** The source's lowest watermark when it was last silent, and its highest when it was down. */
+  #silentAtMs = -Infinity;
   #downAtMs = -Infinity;
-  #lastDownWallMs = -Infinity;
+  #lastSilentWallMs = -Infinity;
 
   constructor(private readonly rules: TimeRules) {}
 
   /** Tells whether a new outage has begun. */
-  update({ activity, hasActive, silentMs, highestMs }: SourceProgress, wallMs: number): boolean {
+  update(progress: SourceProgress, wallMs: number): boolean {
+    const { activity, hasActive, silentMs, lastReadMs, highestMs } = progress;
     const { outageWaitMs = 0, idleAfterMs } = this.rules;
-    const hasIdle = silentMs !== Infinity, isSilent = hasIdle && !hasActive;
-    this.isDown = isSilent && silentMs < outageWaitMs && isBusy(activity);
+    const hasIdle = silentMs !== Infinity, lowestMs = Math.min(progress.lowestMs, highestMs);
+    const mayBeDown = silentMs < outageWaitMs && isBusy(activity);
+    this.isDown = mayBeDown && !hasActive;
     const isNew = this.isDown && highestMs !== this.#downAtMs;
-    if (this.isDown) {
-      this.#downAtMs = highestMs;
-      this.#lastDownWallMs = wallMs;
+    if (this.isDown) this.#downAtMs = highestMs;
+    // A partition whose clock is fast stays active for a while after its last record.
+    const isSilent = this.isDown || (mayBeDown && wallMs - lastReadMs >= idleAfterMs);
+    // Partitions become idle one by one, so one is passed over only when another has gone on since.
+    const isFallingSilent = mayBeDown && lastReadMs < wallMs - silentMs + idleAfterMs;
+    if (isSilent) {
+      this.#silentAtMs = lowestMs;
+      this.#lastSilentWallMs = wallMs;
       this.holdUntilMs = wallMs + outageWaitMs - silentMs;
     } else {
-      this.holdUntilMs = this.#lastDownWallMs + idleAfterMs;
+      this.holdUntilMs = this.#lastSilentWallMs + idleAfterMs;
     }
     const isRecovering = hasIdle && hasActive && wallMs < this.holdUntilMs;
-    this.holdMs = this.isDown || isRecovering ? this.#downAtMs : Infinity;
+    if (isSilent || isRecovering) this.holdMs = this.#silentAtMs;
+    else this.holdMs = isFallingSilent ? lowestMs : Infinity;
     return isNew;
   }
 }

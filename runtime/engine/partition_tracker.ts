@@ -1,5 +1,6 @@
 import type { Json } from "../util/json.ts";
 import type { Partition, WallSpan } from "../model/source.ts";
+import { isBusy } from "./activity.ts";
 import { EventClock, type SavedClock } from "./event_clock.ts";
 import { ENDED, NO_STREAM, type Progress } from "./progress.ts";
 
@@ -43,6 +44,8 @@ export class PartitionTracker {
   lacks: readonly string[] = [];
   readonly #rules: TimeRules;
   readonly #batchesAhead: { watermarkMs: number; records: number }[] = [];
+  /** The job's watermark. */
+  #passedMs = -Infinity;
 
   constructor(source: number, partition: Partition, rules: TimeRules, saved?: SavedPartition) {
     this.source = source;
@@ -119,6 +122,7 @@ export class PartitionTracker {
   }
 
   notePassed(watermarkMs: number): void {
+    this.#passedMs = watermarkMs;
     while (this.#batchesAhead.length > 0 && this.#batchesAhead[0].watermarkMs <= watermarkMs) {
       this.recordsAhead -= this.#batchesAhead.shift()!.records;
     }
@@ -136,12 +140,22 @@ export class PartitionTracker {
   }
 
   #streamProgress(hasActive: boolean, idle?: WallSpan): Progress {
-    const { watermarkMs, clock: { lagMs, activity } } = this;
+    const { watermarkMs, clock: { lagMs, activity, movedReadMs, repeatedWallMs } } = this;
     const silentMs = idle ? idle.untilMs - idle.sinceMs : Infinity;
     const sources = Array(this.source + 1).fill(NO_STREAM);
-    sources[this.source] = { hasActive, silentMs, highestMs: watermarkMs, activity };
+    // One that fell silent long ago has no part in an outage.
+    const isCurrent = watermarkMs >= this.#passedMs && (lagMs !== null || isBusy(activity));
+    sources[this.source] = {
+      hasActive,
+      silentMs,
+      lastReadMs: hasActive && !this.silence ? Infinity : movedReadMs,
+      highestMs: watermarkMs,
+      lowestMs: isCurrent ? watermarkMs : Infinity,
+      activity,
+    };
     // Times that are cut to the minute or the day repeat too, and the wall clock must not pass them.
-    const isLive = lagMs !== null && !(idle && this.#hasRecentOldRecord);
+    const isRepeating = idle && idle.untilMs - repeatedWallMs < this.#rules.idleAfterMs;
+    const isLive = lagMs !== null && !isRepeating;
     return {
       activeMs: hasActive ? watermarkMs : Infinity,
       idleUntilMs: idle?.untilMs ?? Infinity,

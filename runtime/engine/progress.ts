@@ -7,8 +7,12 @@ export interface SourceProgress {
   readonly hasActive: boolean;
   /** For how long all idle ones have brought no event time; `Infinity` if none is idle. */
   readonly silentMs: number;
+  /** When any last read a record that brought event time; `Infinity` if any may have one waiting. */
+  readonly lastReadMs: number;
   /** The highest watermark. */
   readonly highestMs: number;
+  /** The lowest watermark of those that an outage's backlog may come to; `Infinity` if none. */
+  readonly lowestMs: number;
   readonly activity: Activity;
 }
 
@@ -32,7 +36,9 @@ export interface Progress {
 export const NO_STREAM: SourceProgress = {
   hasActive: false,
   silentMs: Infinity,
+  lastReadMs: -Infinity,
   highestMs: -Infinity,
+  lowestMs: Infinity,
   activity: NO_ACTIVITY,
 };
 
@@ -65,7 +71,9 @@ function mergeSource(a: SourceProgress, b: SourceProgress): SourceProgress {
   return {
     hasActive: a.hasActive || b.hasActive,
     silentMs: Math.min(a.silentMs, b.silentMs),
+    lastReadMs: Math.max(a.lastReadMs, b.lastReadMs),
     highestMs: Math.max(a.highestMs, b.highestMs),
+    lowestMs: Math.min(a.lowestMs, b.lowestMs),
     activity: mergeActivity(a.activity, b.activity),
   };
 }
@@ -78,8 +86,9 @@ export function hasOpenStream({ sources }: Progress): boolean {
 export function progressNumbers(progress: Progress): number[] {
   const { activeMs, idleUntilMs, highestMs, liveLagMs, sources } = progress;
   const numbers = [activeMs, idleUntilMs, highestMs, liveLagMs ?? -1, sources.length];
-  for (const { hasActive, silentMs, highestMs, activity } of sources) {
-    numbers.push(Number(hasActive), silentMs, highestMs, activity.lastSlot, activity.slots);
+  for (const { hasActive, silentMs, lastReadMs, highestMs, lowestMs, activity } of sources) {
+    numbers.push(Number(hasActive), silentMs, lastReadMs, highestMs, lowestMs);
+    numbers.push(activity.lastSlot, activity.slots);
   }
   return numbers;
 }
@@ -89,8 +98,9 @@ export function readProgress(next: () => number): Progress {
   const sources: SourceProgress[] = [];
   // The count is not believed before the numbers have come.
   for (let left = next(); left > 0; left--) {
-    const hasActive = next() === 1, silentMs = next(), highestMs = next();
-    sources.push({ hasActive, silentMs, highestMs, activity: { lastSlot: next(), slots: next() } });
+    const hasActive = next() === 1, silentMs = next(), lastReadMs = next();
+    const highestMs = next(), lowestMs = next(), activity = { lastSlot: next(), slots: next() };
+    sources.push({ hasActive, silentMs, lastReadMs, highestMs, lowestMs, activity });
   }
   return { activeMs, idleUntilMs, highestMs, liveLagMs: lagMs < 0 ? null : lagMs, sources };
 }

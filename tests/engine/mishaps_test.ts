@@ -169,6 +169,67 @@ Deno.test("a fast clock just before an outage makes none of the backlog late", (
   shop.assertNothingLost();
 });
 
+for (const [behindMs, fastMs] of [[180, 180], [60, 50], [60, 15], [600, 240], [7200, 7200]]) {
+  Deno.test(`a record ${fastMs} s fast makes none late of a producer ${behindMs} s behind`, () => {
+    for (const everyMs of [SECOND, 10 * SECOND, 25 * SECOND]) {
+      const shop = new Shop({ params: { delay: "1s" } });
+      const produce = (nowMs) => shop.send([nowMs - behindMs * SECOND]);
+      shop.pass(350 * SECOND, produce, everyMs);
+      shop.driver.crashAndRestore();
+      shop.send([shop.nowMs - (behindMs - fastMs) * SECOND]);
+      shop.pass(2 * SECOND);
+      shop.pass(5 * MINUTE, (nowMs) => produce(nowMs - 2 * SECOND), everyMs);
+      assert.deepEqual(shop.warnings, []);
+      assert.ok(shop.closedUntilMs >= T0 + 9 * MINUTE - behindMs * SECOND);
+      shop.assertNothingLost();
+    }
+  });
+}
+
+Deno.test("a record that is fast but in the past, just before an outage, makes none late", () => {
+  const shop = new Shop();
+  shop.flow(6 * MINUTE, { behindMs: 3 * MINUTE });
+  shop.send([shop.nowMs]);
+  shop.pass(2 * MINUTE);
+  shop.send(timesOf(T0 + 3 * MINUTE, T0 + 5 * MINUTE));
+  shop.assertNothingLost();
+});
+
+Deno.test("a sparse producer that has caught up is followed at once again", () => {
+  const shop = new Shop({ params: { delay: "1s" } });
+  shop.pass(5 * MINUTE, (nowMs) => shop.send([nowMs - 90 * SECOND]), 25 * SECOND);
+  shop.pass(125 * SECOND, (nowMs) => shop.send([nowMs]), 25 * SECOND);
+  shop.send([shop.nowMs]);
+  assert.equal(shop.closedUntilMs, T0 + 7 * MINUTE);
+});
+
+for (const behindMs of [40 * SECOND, 5 * MINUTE, -MINUTE]) {
+  Deno.test(`no backlog is late when one partition runs ${behindMs / SECOND} s behind`, () => {
+    for (const [downMs, staggerMs] of [[42 * SECOND, 0], [45 * SECOND, 4000], [3 * MINUTE, 4000]]) {
+      const shop = new Shop({ partitions: 3, params: { delay: "1s" } });
+      const lags = [0, behindMs], slower = behindMs > 0 ? 1 : 0;
+      shop.pass(410 * SECOND, (nowMs) => lags.forEach((ms, at) => shop.send([nowMs - ms], at)));
+      const stops = [shop.nowMs, shop.nowMs];
+      shop.flow(staggerMs, { behindMs: lags[1 - slower], partition: 1 - slower });
+      stops[1 - slower] = shop.nowMs;
+      shop.pass(downMs);
+      for (const at of [1 - slower, slower]) {
+        shop.send(timesOf(stops[at] - lags[at], shop.nowMs - lags[at]), at);
+        shop.pass(3 * SECOND);
+      }
+      shop.assertNothingLost();
+    }
+  });
+}
+
+Deno.test("a partition that fell silent long before an outage does not deepen the hold", () => {
+  const shop = new Shop({ partitions: 2 });
+  shop.send([T0 - 24 * HOUR], 1);
+  shop.send(timesOf(T0 - 6 * MINUTE, T0), 0);
+  shop.pass(40 * SECOND);
+  assert.equal(shop.closedUntilMs, T0 - MINUTE);
+});
+
 Deno.test("300 records from a fast clock harm no replay, wherever a batch ends", () => {
   for (let at = 600; at <= 1100; at += 100) {
     const shop = new Shop({ nowMs: T0 + 100 * HOUR });
@@ -327,6 +388,15 @@ for (const everyMs of [SECOND, 20 * SECOND, 45 * SECOND]) {
     }
   });
 }
+
+Deno.test("the last window comes out while a stuck device shares the partition", () => {
+  for (const stuckMs of [T0 - 5 * HOUR, T0 + 90 * SECOND]) {
+    const shop = new Shop();
+    shop.flow(95 * SECOND);
+    shop.pass(MINUTE, () => shop.driver.send("orders", [orderAt(stuckMs)]), 5 * SECOND);
+    assert.equal(shop.closedUntilMs, T0 + 2 * MINUTE);
+  }
+});
 
 Deno.test("times that are cut to ten minutes are not taken for a stuck clock", () => {
   const shop = new Shop({ partitions: 2 });
