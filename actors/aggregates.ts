@@ -9,6 +9,8 @@ type Scalar = Field<unknown, ScalarKind>;
  * `Gives` is its field in the result: `same` stands for that of its column.
  */
 export interface Aggregate<Name extends string = string, Gives = Scalar | "same"> {
+  /** The name of the function, such as `sum`. */
+  readonly kind?: string;
   /** The column to read. Its nulls are passed over. */
   readonly column?: Name;
   /** Whether each value counts only once. */
@@ -31,12 +33,12 @@ type Count<Name extends string> = Aggregate<Name, Field<number, ScalarKind>>;
 
 /** The number of events, or of those with a value in a column. */
 export function count<Name extends string = never>(column?: Name): Count<NoInfer<Name>> {
-  return { column, finish: (_, count) => count, gives: field.integer() };
+  return { kind: "count", column, finish: (_, count) => count, gives: field.integer() };
 }
 
 /** The exact number of different values in a column. */
 export function countDistinct<const Name extends string>(column: Name): Count<Name> {
-  return { ...count(column), distinct: true };
+  return { ...count(column), kind: "countDistinct", distinct: true };
 }
 
 const SUMMING = {
@@ -52,7 +54,7 @@ const SUMMING = {
 export function sum<const Name extends string>(column: Name): Aggregate<Name, "same"> {
   const finish = (total: unknown, _: number, { kind }: Scalar): unknown =>
     total ?? (kind === "decimal" ? Decimal.ZERO : 0);
-  return { column, ...SUMMING, finish, gives: "same" };
+  return { kind: "sum", column, ...SUMMING, finish, gives: "same" };
 }
 
 /** The mean of a decimal or integer column, rounded once; null if it has no value. */
@@ -63,11 +65,12 @@ export function average<const Name extends string>(
   is.check("the decimals of an average", decimals, is.whole(0));
   const finish = (total: unknown, count: number): unknown =>
     count === 0 ? null : Decimal.from(total as Decimal | number).dividedBy(count, decimals);
-  return { column, ...SUMMING, finish, gives: field.decimal().optional() };
+  return { kind: "average", column, ...SUMMING, finish, gives: field.decimal().optional() };
 }
 
 function extreme<Name extends string>(column: Name, sign: number): Aggregate<Name, "same"> {
   return {
+    kind: sign < 0 ? "min" : "max",
     column,
     running: (column) => optional({ column }).column,
     merge: (a, b, self, column) => sign * compareValues(self, column, a, b) >= 0 ? a : b,

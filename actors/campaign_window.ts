@@ -36,6 +36,10 @@ export function campaignWindowActor(
     key: ["campaign_id", "window_start"],
     state: State,
     output: CampaignCtr,
+    about: {
+      kind: "actor",
+      keeps: [{ what: "a window's tallies", until: "window_end", plusMs: rules.within }],
+    },
     on: {
       tally(self, { window_start, impressions, click_id }) {
         self.state.impressions += impressions;

@@ -66,6 +66,7 @@ export function clickActor(clicks: Stream<typeof Click>): Stream<typeof Click> {
     key: ["click_id"],
     state: { seen: field.list(Seen) },
     output: Click,
+    about: { kind: "actor", keeps: [{ what: "each click", until: "the second of its ts" }] },
     on: {
       click(self, click) {
         if (!remember(self, click)) return self.skip("click", "repeat");

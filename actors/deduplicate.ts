@@ -75,8 +75,8 @@ export function deduplicate<Fields extends Schema>(
   /** Forgets what no event can repeat any more, and sets the timer for the next such step. */
   function forget(self: DedupSelf): void {
     const { state } = self, expiryOf = (at: number): number => freeFrom(at) + graceMs;
-    const until = buffer.releasedUntil(self);
-    const expired = firstIndex(state.counted, ({ time }) => expiryOf(time) > until);
+    const released = buffer.releasedUntil(self);
+    const expired = firstIndex(state.counted, ({ time }) => expiryOf(time) > released);
     if (expired === state.counted.length) state.counted = [];
     else if (expired > 0) state.counted.splice(0, expired);
     // Whole seconds, so that many actors share one timer.
@@ -85,6 +85,7 @@ export function deduplicate<Fields extends Schema>(
     }
   }
 
+  const until = perWindowMs === undefined ? time : "the end of its window";
   return actor({
     id,
     inputs: { event: input as Stream },
@@ -95,6 +96,17 @@ export function deduplicate<Fields extends Schema>(
     holds: {
       ...heldInList(fields, "event", "waiting"),
       [time]: perWindowMs === undefined ? 0 : { lowest: (at) => windowStart(at, perWindowMs) },
+    },
+    about: {
+      kind: "deduplication",
+      options: {
+        ...perWindowMs === undefined ? { horizonMs: horizonMs! } : { perWindowMs },
+        graceMs,
+      },
+      keeps: [
+        { what: "each event", until },
+        { what: "each time that counted", until, plusMs: (horizonMs ?? 0) + graceMs },
+      ],
     },
     on: {
       event(self, event) {

@@ -78,6 +78,10 @@ export function impressionActor(
     key: ["impr_id"],
     state: ImpressionState,
     output: Tally,
+    about: {
+      kind: "actor",
+      keeps: [{ what: "each event", until: "the end of its window", plusMs: rules.within }],
+    },
     on: {
       impression(self, { campaign_id, ts }) {
         const { state } = self, closesAt = closingTime(ts, rules);

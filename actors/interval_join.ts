@@ -134,6 +134,14 @@ export function intervalJoin<
       [leftTime]: heldMs,
       ...Object.hasOwn(taken, rightTime) ? { [rightTime]: heldMs - fromMs } : {},
     },
+    about: {
+      kind: `${options.join} interval join`,
+      options: { fromMs, toMs, match, tieBy: options.tieBy ?? null, take, graceMs },
+      keeps: [
+        { what: "each left event", until: leftTime, plusMs: heldMs },
+        { what: "each right event", until: rightTime, plusMs: heldMs - fromMs + graceMs },
+      ],
+    },
     on: {
       left(self, event) {
         if (buffer.hold(self, event)) return;

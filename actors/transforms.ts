@@ -49,6 +49,7 @@ export function map<Fields extends Schema, Output extends Schema>(
     output,
     time: holds ? undefined : null,
     holds,
+    about: { kind: "map" },
     each(self, message) {
       const made = to(message, self);
       // The engine refuses a promise that a handler returns.
@@ -73,6 +74,7 @@ export function filter<Fields extends Schema>(
     output: input.fields as Schema,
     time: null,
     holds: passedOn(input.fields),
+    about: { kind: "filter" },
     each(self, message) {
       const isKept: unknown = keep(message as Infer<Fields>, self);
       if (!isKept) return self.skip("input", id);
@@ -110,6 +112,7 @@ export function lookUp<Fields extends Schema, Known extends Schema, Taken extend
     output,
     time: null,
     holds: passedOn(input.fields),
+    about: { kind: "lookup", options: { table: table.name ?? null, by, take } },
     each(self, message) {
       const key = keyOf(message);
       self.send(

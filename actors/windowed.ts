@@ -1,4 +1,5 @@
 import {
+  type About,
   actor,
   field,
   type Hold,
@@ -110,8 +111,28 @@ export function windowed<
     ? assignSessions(input, assignment, window)
     : assignSliding(input, assignment, grid!, window.slideMs);
   const parts = laneActor(`${id}_lanes`, events, group, figures, { time, waitMs, grid });
-  const rows = mergeActor(id, parts, group, figures, { time, waitMs, grid });
+  const about = { ...aboutWindows(options), parts: [assignment.id, `${id}_lanes`] };
+  const rows = mergeActor(id, parts, group, figures, { time, waitMs, grid }, about);
   return rows as Stream<Windowed<Fields, Group, Figures>>;
+}
+
+function aboutWindows<Fields extends Schema>(
+  options: WindowOptions<Fields, string, Aggregates<Fields>>,
+): About {
+  const { time, window, groupBy, waitMs = 0 } = options, { kind, ...shape } = window;
+  const figures = Object.entries(options.figures)
+    .map(([name, { kind = "custom", column = "" }]) => [name, `${kind}(${column})`]);
+  const keeps = [{ what: "each window's figures", until: "window_end", plusMs: waitMs }];
+  if (window.kind === "session") {
+    keeps.push({ what: "each event", until: time, plusMs: waitMs });
+    keeps.push({ what: "a session's end", until: "window_end", plusMs: window.gapMs + waitMs });
+  }
+  const isTumbling = window.kind === "sliding" && window.sizeMs === window.slideMs;
+  return {
+    kind: `${isTumbling ? "tumbling" : kind} window`,
+    options: { ...shape, groupBy, waitMs, figures: Object.fromEntries(figures) },
+    keeps,
+  };
 }
 
 function checkWindowed(input: Stream, options: unknown): void {
@@ -309,6 +330,7 @@ function mergeActor(
   group: Schema,
   figures: readonly Figure[],
   { time, waitMs, grid }: Timing,
+  about: About,
 ): Stream {
   const firstOpen = grid && { lowest: (watermark: number) => grid.firstStart(watermark - waitMs) };
   const results = figures.map((
@@ -322,6 +344,7 @@ function mergeActor(
     state: partFields(figures),
     output: merge(merge(Bounds, group), Object.fromEntries(results)),
     makesRows: true,
+    about,
     time: { part: "window_end" },
     waitMs,
     holds: {

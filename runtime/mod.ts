@@ -39,10 +39,12 @@ import "./cli/flag_names.ts";
 
 export { actor, transform } from "./model/actor.ts";
 export type {
+  About,
   ActorDefinition,
   Hold,
   Inputs,
   MessageOf,
+  Retention,
   Self,
   SelfOf,
   Sender,
@@ -50,6 +52,7 @@ export type {
   Stream,
   TransformDefinition,
 } from "./model/actor.ts";
+export type { Json, JsonObject } from "./util/json.ts";
 export { Decimal } from "./model/decimal.ts";
 export { defineJob } from "./model/job.ts";
 export type {

@@ -3,7 +3,7 @@ import { addFlags, type Flag, FlagValues } from "./flags.ts";
 import { GENERATE_FLAGS, generateCommand } from "./generate_command.ts";
 import { sayFailure } from "./messages.ts";
 import { runCommand } from "./run_command.ts";
-import { readRunSettings, RUN_FLAGS, stateFolderOf } from "./settings.ts";
+import { readParams, readRunSettings, RUN_FLAGS, SET_FLAG, stateFolderOf } from "./settings.ts";
 import { VERSION } from "./version.ts";
 
 interface Subcommand {
@@ -37,6 +37,17 @@ const SUBCOMMANDS: readonly Subcommand[] = [
       "run ctr --kafka localhost:9092 --state redis://localhost",
     ],
     act: ([job], flags) => runCommand(job, readRunSettings(flags)),
+  },
+  {
+    usage: "explain <JOB>",
+    about: "print a job's plan: its stages, keys, times and state, without running it",
+    flags: [SET_FLAG, FORMAT_FLAG],
+    examples: ["explain attribution", "explain orders --set window=5m --format jsonl"],
+    act: async ([job], flags) =>
+      (await import("./explain_command.ts")).printPlans(job, {
+        params: readParams(flags),
+        format: formatOf(flags),
+      }),
   },
   {
     usage: "generate <JOB>",

@@ -1,3 +1,4 @@
+import type { JsonObject } from "../util/json.ts";
 import type { Lookup } from "./job.ts";
 import * as is from "./options.ts";
 import type { Id, Infer, Schema, StateSchema } from "./schema.ts";
@@ -99,6 +100,28 @@ export type Hold<State = never, Key = never, Input extends string = string> = nu
   earliest?(state: State, key: Key): number | null;
 };
 
+/** For how long, in event time, a stage keeps a part of its state. */
+export interface Retention {
+  /** The part, such as `each left event`. */
+  readonly what: string;
+  /** The time that the watermark must pass, such as a column's name or `window_end`. */
+  readonly until: string;
+  /** Added to that time. Default 0. */
+  readonly plusMs?: number;
+}
+
+/** How a stage describes itself in `eddy explain`. It changes nothing that the stage does. */
+export interface About {
+  /** What it is, such as `interval join`. */
+  readonly kind: string;
+  /** The options that give it its meaning. A number whose name ends in `Ms` is a duration. */
+  readonly options?: JsonObject;
+  /** How long it keeps what. */
+  readonly keeps?: readonly Retention[];
+  /** The ids of earlier stages that only serve this one, and are shown as one with it. */
+  readonly parts?: readonly string[];
+}
+
 /** A stage of actors, one for each key. Handlers are synchronous. */
 export interface ActorDefinition<
   From extends Inputs,
@@ -142,6 +165,8 @@ export interface ActorDefinition<
    * later stages skip is then counted for each of them, and not among the source's records.
    */
   readonly makesRows?: boolean;
+  /** What `eddy explain` says of the stage. */
+  readonly about?: About;
   /** A handler for each input. Messages come in no fixed order, so results must not rely on it. */
   readonly on: {
     readonly [Name in keyof From]: (
@@ -201,6 +226,8 @@ export interface TransformDefinition<From extends Stream, Output extends Schema>
   readonly holds?: { readonly [Name in keyof NoInfer<Output>]?: Hold<never, never, "input"> };
   /** As for an actor. */
   readonly makesRows?: boolean;
+  /** As for an actor. */
+  readonly about?: About;
   /** Sends any number of messages for one that came. */
   readonly each: (self: Sender<Readonly<Infer<NoInfer<Output>>>>, message: MessageOf<From>) => void;
 }
@@ -217,11 +244,12 @@ export function transform<From extends Stream, Output extends Schema>(
     waitMs: is.checkedApart,
     holds: is.checkedApart,
     makesRows: is.checkedApart,
+    about: is.checkedApart,
     each: is.synchronous,
   });
-  const { id, input, output, time, waitMs, holds, makesRows, each } = options;
+  const { id, input, output, time, waitMs, holds, makesRows, about, each } = options;
   const definition = { id, inputs: { input }, key: [], state: {}, output, on: { input: each } };
-  const declared = { time: { input: time }, waitMs, holds, makesRows };
+  const declared = { time: { input: time }, waitMs, holds, makesRows, about };
   const stream = { fields: output, actor: { ...definition, ...declared, isStateless: true } };
   return stream;
 }

@@ -36,6 +36,8 @@ export type Tables = { readonly [name: string]: Table };
 
 /** A table as handlers see it. */
 export interface Lookup<Fields extends Schema = Schema> {
+  /** Its name in the job. */
+  readonly name?: string;
   /** Its columns. */
   readonly fields: Fields;
   /** The row with this key, as the table stands now. */

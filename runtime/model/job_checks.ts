@@ -133,6 +133,7 @@ export function checkStage({ isStateless, ...definition }: AnyActor): void {
     waitMs: is.optional(duration),
     holds: is.optional(is.object),
     makesRows: is.optional(is.boolean),
+    about: is.checkedApart,
     on: is.object,
     combine: is.optional(is.object),
     onTimer: is.optional(is.synchronous),
@@ -168,5 +169,20 @@ export function checkStage({ isStateless, ...definition }: AnyActor): void {
       ...isStateless ? {} : { earliest: is.optional(is.synchronous) },
     });
     checkByName(`from of ${owner}`, hold.from, names, (name) => is.optional(timeIn(name)));
+  }
+}
+
+export function checkAbout({ id, about }: AnyActor, earlier: readonly { id: string }[]): void {
+  if (about === undefined) return;
+  const owner = `about of stage ${id}`;
+  is.checkOptions(owner, about, {
+    kind: is.text,
+    options: is.optional(is.object),
+    keeps: is.optional(is.listOf(is.object)),
+    parts: is.optional(is.listOf(is.oneOf(earlier.map((stage) => stage.id)))),
+  });
+  for (const retention of about.keeps ?? []) {
+    const rules = { what: is.text, until: is.text, plusMs: is.optional(is.finite) };
+    is.checkOptions(`keeps in ${owner}`, retention, rules);
   }
 }

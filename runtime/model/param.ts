@@ -120,3 +120,13 @@ export function resolveParams(
     }),
   );
 }
+
+/** The values of parameters as a user would type them. */
+export function formatParams(
+  declared: Params,
+  values: ParamValues<Params>,
+): Record<string, string> {
+  return Object.fromEntries(
+    Object.entries(declared).map(([name, { format }]) => [name, format(values[name])]),
+  );
+}

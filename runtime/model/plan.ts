@@ -1,7 +1,7 @@
-import type { Hold, Inputs, Self, Stream } from "./actor.ts";
+import type { About, Hold, Inputs, Self, Stream } from "./actor.ts";
 import { EddyError, messageOf, UsageError } from "../util/errors.ts";
 import type { Job, Lookup, Source, Table } from "./job.ts";
-import { checkJob, checkResultColumns, checkStage } from "./job_checks.ts";
+import { checkAbout, checkJob, checkResultColumns, checkStage } from "./job_checks.ts";
 import type { LookupCount } from "./lookup_counts.ts";
 import { type Params, type ParamValues, resolveParams } from "./param.ts";
 import type { Row, Schema, StateSchema } from "./schema.ts";
@@ -23,6 +23,7 @@ export interface AnyActor {
   readonly time?: Readonly<Record<string, string | null | undefined>>;
   readonly waitMs?: number;
   readonly makesRows?: boolean;
+  readonly about?: About;
   readonly holds?: Readonly<Record<string, Hold<Row, Row>>>;
   readonly on: Readonly<Record<string, Handler>>;
   readonly combine?: Readonly<Record<string, InputPlan["combine"]>>;
@@ -126,6 +127,7 @@ function buildPlan(job: Job, params: ParamValues<Params>): Plan {
     if (stages.some((stage) => stage.id === id)) {
       throw new Error(`two stages have the id ${id}. Give each its own.`);
     }
+    checkAbout(definition, stages);
     const key = planKey(definition, inputs);
     stages.push({ ...definition, inputs, key, state: asStored(state), output: asStored(output) });
     indexes.set(stream, sources.length + stages.length - 1);
