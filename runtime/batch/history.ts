@@ -6,6 +6,7 @@ import { join } from "node:path";
 import { crc32 } from "node:zlib";
 import { makeFolder, systemCodeOf, unlessMissing } from "../connectors/files/output/disk.ts";
 import { replaceFile } from "../connectors/files/output/replace_file.ts";
+import type { History, RunRecord } from "../model/batch_history.ts";
 import { messageOf, RunError } from "../util/errors.ts";
 import { setting } from "../util/setting.ts";
 
@@ -13,35 +14,6 @@ const HISTORY_VERSION = 1;
 /** The runs that a history keeps. */
 export const RUNS_KEPT_MAX = 1000;
 const RUN_FILE = /^(\d{10}-[0-9a-f]{8})\.(?:json|lock)$/;
-
-export type Status = "running" | "succeeded" | "warning" | "failed" | "interrupted";
-
-/** What is kept of a run and of each of its steps. */
-export interface Progress {
-  readonly startedMs: number;
-  status: Status;
-  /** Null until it ends, and for ever if its process died. */
-  durationMs: number | null;
-  /** Its warnings, and the cause of its failure. */
-  readonly messages: string[];
-}
-
-export interface StepRecord extends Progress {
-  readonly name: string;
-  rowCount: number;
-}
-
-export interface RunRecord extends Progress {
-  readonly date: string;
-  readonly isScheduled: boolean;
-  readonly steps: StepRecord[];
-}
-
-/** The runs of a history, oldest first, and what is wrong with any that cannot be read. */
-export interface History {
-  readonly runs: RunRecord[];
-  readonly faults: string[];
-}
 
 function historyFolder(stateFolder: string, name: string): string {
   const escape = (character: string) => `%${character.charCodeAt(0).toString(16)}%`;

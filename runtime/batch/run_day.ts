@@ -1,9 +1,10 @@
 import { messageOf, RunError } from "../util/errors.ts";
 import { setting } from "../util/setting.ts";
+import type { Progress, RunRecord, StepRecord } from "../model/batch_history.ts";
 import type { Params, ParamValues } from "../model/param.ts";
-import type { Clock } from "../execution/spec.ts";
+import type { Clock } from "../util/system_clock.ts";
 import type { Batch, Step } from "./batch.ts";
-import { HistoryEntry, type Progress, type RunRecord, type StepRecord } from "./history.ts";
+import { HistoryEntry } from "./history.ts";
 import { formatDay } from "./schedule.ts";
 import { createStep } from "./step.ts";
 

@@ -2,7 +2,7 @@ import { Cron } from "croner";
 import { DAY_MS } from "../formats/values/calendar.ts";
 import { messageOf } from "../util/errors.ts";
 import type { Param } from "../model/param.ts";
-import type { Clock } from "../execution/spec.ts";
+import type { Clock } from "../util/system_clock.ts";
 
 // Timers stand still while a machine sleeps, so a long wait looks at the wall clock now and then.
 const NAP_MS_MAX = 60_000;

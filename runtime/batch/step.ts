@@ -3,7 +3,7 @@ import { replaceFile } from "../connectors/files/output/replace_file.ts";
 import { messageOf, RunError } from "../util/errors.ts";
 import * as is from "../model/options.ts";
 import type { Infer, Schema } from "../model/schema.ts";
-import type { Clock } from "../execution/spec.ts";
+import type { Clock } from "../util/system_clock.ts";
 import type { Span, Step } from "./batch.ts";
 import { sleepUntil } from "./schedule.ts";
 

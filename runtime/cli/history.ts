@@ -1,8 +1,9 @@
-import { type Progress, readHistory, type RunRecord } from "../batch/history.ts";
+import { readHistory } from "../batch/history.ts";
 import { StdoutClosedError, writeToStdout } from "../connectors/terminal/stdout.ts";
 import { Table } from "../connectors/terminal/table.ts";
 import { encodeLines } from "../formats/text/lines.ts";
 import { formatTime } from "../formats/values/time_output.ts";
+import type { Progress, RunRecord } from "../model/batch_history.ts";
 import { say } from "./messages.ts";
 
 const COLUMNS = ["started", "date", "trigger", "step", "status", "duration_ms", "rows", "message"];

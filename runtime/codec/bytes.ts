@@ -1,4 +1,4 @@
-import { asciiText } from "../formats/values/ascii.ts";
+import { asciiText } from "./ascii.ts";
 
 const encoder = new TextEncoder();
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });

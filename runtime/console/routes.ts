@@ -1,4 +1,4 @@
-import type { History } from "../batch/history.ts";
+import type { History } from "../model/batch_history.ts";
 import { formatSpreadsheetLine } from "../formats/csv/spreadsheet_csv.ts";
 import { UsageError } from "../util/errors.ts";
 import type { Json, JsonObject } from "../util/json.ts";

@@ -1,7 +1,7 @@
 import type { IdTable } from "../codec/id_table.ts";
 import { createMessageCodec } from "../codec/message_codec.ts";
 import { RunError } from "../util/errors.ts";
-import type { Lookup } from "../model/job.ts";
+import type { Lookup } from "../model/actor.ts";
 import type { AnySelf, InputPlan, StagePlan, TablePlan } from "../model/plan.ts";
 import type { Id, Infer, Row, Schema } from "../model/schema.ts";
 import type { StageWatermarks } from "../model/watermark_plan.ts";

@@ -1,11 +1,20 @@
 import { messageOf, RunError } from "../util/errors.ts";
-import type { Plan } from "../model/plan.ts";
+import type { Plan, StagePlan } from "../model/plan.ts";
 import {
   NEWEST_LATE_RECORD,
   SOURCE_WATERMARK,
+  type StageWatermarks,
   type WatermarkIndex,
 } from "../model/watermark_plan.ts";
-import type { Stage } from "./stage.ts";
+
+/** What the watermarks need of a running stage. */
+interface Stage {
+  readonly plan: StagePlan;
+  readonly watermarks: StageWatermarks;
+  readonly firedUntil: number;
+  watermark: number;
+  heldIn(column: string): number;
+}
 
 /** The watermark of each stage, by its id. One that has none yet is left out. */
 export type SavedWatermarks = Readonly<Record<string, number>>;

@@ -3,16 +3,9 @@ import type { Sink, SinkOptions } from "../model/sink.ts";
 import type { SourceOptions, SourceReader } from "../model/source.ts";
 import type { RunObserver } from "../model/status.ts";
 import type { StateStore } from "../checkpoint/store.ts";
+import type { Clock } from "../util/system_clock.ts";
 
-/** Time, as a run sees it. Tests put their own in its place. */
-export interface Clock {
-  /** The wall clock, in epoch milliseconds. */
-  now(): number;
-  /** Milliseconds that only ever go forward, for measuring spans. */
-  elapsed(): number;
-  /** Calls back after a while, and gives a function that cancels. With 0, after pending I/O. */
-  after(delayMs: number, callback: () => void): () => void;
-}
+export type { Clock };
 
 /** What a run gives each source to open it. */
 export type SourceContext = Pick<SourceOptions, "cursors" | "wake" | "owns" | "listing"> & {

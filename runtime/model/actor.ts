@@ -1,5 +1,4 @@
 import type { JsonObject } from "../util/json.ts";
-import type { Lookup } from "./job.ts";
 import * as is from "./options.ts";
 import type { Id, Infer, Schema, StateSchema } from "./schema.ts";
 
@@ -14,6 +13,16 @@ export type Inputs = { readonly [name: string]: Stream };
 
 /** The plain object that travels on a stream. */
 export type MessageOf<From extends Stream> = Readonly<Infer<From["fields"]>>;
+
+/** A table as handlers see it. */
+export interface Lookup<Fields extends Schema = Schema> {
+  /** Its name in the job. */
+  readonly name?: string;
+  /** Its columns. */
+  readonly fields: Fields;
+  /** The row with this key, as the table stands now. */
+  get(key: string): Readonly<Infer<Fields>> | undefined;
+}
 
 /** What a handler knows of its actor, and can do. It is valid only until the handler returns. */
 export interface Self<State, Output, Key = unknown, Input extends string = string> {

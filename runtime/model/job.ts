@@ -1,6 +1,6 @@
-import type { Stream } from "./actor.ts";
+import type { Lookup, Stream } from "./actor.ts";
 import type { Params, ParamValues } from "./param.ts";
-import type { Infer, Schema } from "./schema.ts";
+import type { Schema } from "./schema.ts";
 
 /** A named input of a job. Its name is also its topic, unless `--source` says otherwise. */
 export interface Source<Fields extends Schema = Schema> {
@@ -33,16 +33,6 @@ export interface Table<Fields extends Schema = Schema> {
 
 /** A job's tables, by name. */
 export type Tables = { readonly [name: string]: Table };
-
-/** A table as handlers see it. */
-export interface Lookup<Fields extends Schema = Schema> {
-  /** Its name in the job. */
-  readonly name?: string;
-  /** Its columns. */
-  readonly fields: Fields;
-  /** The row with this key, as the table stands now. */
-  get(key: string): Readonly<Infer<Fields>> | undefined;
-}
 
 /** Seeded randomness. Each tick has its own, so any tick can be made again. */
 export interface Random {

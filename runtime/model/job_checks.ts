@@ -1,7 +1,7 @@
 // The rules for each option of a job and of its stages.
 import type { Job, Source, Table } from "./job.ts";
 import * as is from "./options.ts";
-import type { AnyActor } from "./plan.ts";
+import type { AnyActor } from "./stage_plan.ts";
 import type { Schema, StateSchema } from "./schema.ts";
 
 const SCALAR_KINDS = ["text", "integer", "number", "decimal", "boolean", "time", "date"];

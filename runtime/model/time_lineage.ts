@@ -1,7 +1,7 @@
 // A `map` that renames a time column does not say so, nor an actor which column its timers go by.
 // Trying the handler on made-up messages shows where each of its times comes from.
 import { Decimal } from "./decimal.ts";
-import type { AnySelf, InputPlan, StagePlan } from "./plan.ts";
+import type { AnySelf, InputPlan, StagePlan } from "./stage_plan.ts";
 import type { Field, FieldKind, Row } from "./schema.ts";
 
 /** Where the times that a handler gives come from. */

@@ -1,6 +1,6 @@
 // A watermark belongs to a time column of a stream. This derives each from those of the stage's
 // inputs and from what the stage holds, and keeps only those that some stage goes by.
-import type { InputPlan, SourcePlan, StagePlan } from "./plan.ts";
+import type { InputPlan, SourcePlan, StagePlan } from "./stage_plan.ts";
 import type { Row, Schema } from "./schema.ts";
 import { traceTimes } from "./time_lineage.ts";
 

@@ -1,4 +1,4 @@
-import type { Clock } from "../execution/spec.ts";
+import type { Clock } from "./system_clock.ts";
 
 /** Lets one loop rest until something happens. */
 export class Notifier {

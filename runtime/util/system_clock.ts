@@ -1,5 +1,14 @@
 import { clearImmediate, setImmediate } from "node:timers";
-import type { Clock } from "../execution/spec.ts";
+
+/** Time, as a run sees it. Tests put their own in its place. */
+export interface Clock {
+  /** The wall clock, in epoch milliseconds. */
+  now(): number;
+  /** Milliseconds that only ever go forward, for measuring spans. */
+  elapsed(): number;
+  /** Calls back after a while, and gives a function that cancels. With 0, after pending I/O. */
+  after(delayMs: number, callback: () => void): () => void;
+}
 
 export const systemClock: Clock = {
   now: () => Date.now(),

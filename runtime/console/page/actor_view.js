@@ -1,6 +1,6 @@
 // @ts-check
 /** @import { ActorStatus, ResultsView, RunStatus } from "../../model/status.ts" */
-/** @import { ViewContext } from "./main.js" */
+/** @import { ViewContext } from "./api.js" */
 import { ApiError } from "./api.js";
 import { element, patch } from "./dom.js";
 import { formatTime } from "./format.js";

@@ -1,8 +1,13 @@
 // @ts-check
 /** @import { ActorStatus, ResultsView, RunStatus } from "../../model/status.ts" */
-/** @import { RunRecord } from "../../batch/history.ts" */
+/** @import { RunRecord } from "../../model/batch_history.ts" */
 
 /** @typedef {{ name: string, kind: "stream" | "batch" }} JobEntry */
+
+/**
+ * What a view is opened with. The signal is aborted when the user leaves it.
+ * @typedef {{ root: HTMLElement, api: JobApi, signal: AbortSignal }} ViewContext
+ */
 
 const ANSWER_WAIT_MS = 10_000;
 

@@ -1,6 +1,6 @@
 // @ts-check
 /** @import { RunStatus } from "../../model/status.ts" */
-/** @import { ViewContext } from "./main.js" */
+/** @import { ViewContext } from "./api.js" */
 import { patch } from "./dom.js";
 import { formatNumber } from "./format.js";
 import { sourceAccounts } from "./totals.js";

@@ -1,5 +1,5 @@
 // @ts-check
-/** @import { JobEntry } from "./api.js" */
+/** @import { JobEntry, ViewContext } from "./api.js" */
 /** @import { RunStatus } from "../../model/status.ts" */
 /** @import { Tone } from "./widgets.js" */
 import { actorView } from "./actor_view.js";
@@ -13,11 +13,6 @@ import { currentRoute, routeTo } from "./route.js";
 import { runsView } from "./runs_view.js";
 import { summary } from "./summary.js";
 import { badge } from "./widgets.js";
-
-/**
- * What a view is opened with. The signal is aborted when the user leaves it.
- * @typedef {{ root: HTMLElement, api: JobApi, signal: AbortSignal }} ViewContext
- */
 
 /** @typedef {(context: ViewContext) => () => Promise<void>} OpenView Gives its refresh. */
 

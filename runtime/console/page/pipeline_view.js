@@ -1,6 +1,6 @@
 // @ts-check
 /** @import { PartitionStatus, RunStatus, StageStatus } from "../../model/status.ts" */
-/** @import { ViewContext } from "./main.js" */
+/** @import { ViewContext } from "./api.js" */
 import { element, patch } from "./dom.js";
 import {
   formatBytes,

@@ -1,6 +1,6 @@
 // @ts-check
 /** @import { ResultsView } from "../../model/status.ts" */
-/** @import { ViewContext } from "./main.js" */
+/** @import { ViewContext } from "./api.js" */
 /** @import { Column } from "./widgets.js" */
 import { ChartCard } from "./chart_card.js";
 import { element, patch } from "./dom.js";

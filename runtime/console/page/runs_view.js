@@ -1,6 +1,6 @@
 // @ts-check
-/** @import { Progress, RunRecord } from "../../batch/history.ts" */
-/** @import { ViewContext } from "./main.js" */
+/** @import { Progress, RunRecord } from "../../model/batch_history.ts" */
+/** @import { ViewContext } from "./api.js" */
 import { element, patch } from "./dom.js";
 import { formatDuration, formatNumber, formatTime } from "./format.js";
 import { badge, card, emptyState, table } from "./widgets.js";

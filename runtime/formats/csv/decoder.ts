@@ -1,5 +1,5 @@
 import { BadRecord, SKIPPED } from "../../model/source.ts";
-import { asciiText } from "../values/ascii.ts";
+import { asciiText } from "../../codec/ascii.ts";
 import type { Conventions } from "../values/conventions.ts";
 import { CsvCells } from "./cells.ts";
 import type { CsvHeader } from "./header.ts";

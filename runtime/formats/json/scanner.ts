@@ -1,7 +1,7 @@
 import { addPendingId } from "../../codec/pending_ids.ts";
 import type { Row } from "../../model/schema.ts";
 import { BadRecord } from "../../model/source.ts";
-import { asciiText } from "../values/ascii.ts";
+import { asciiText } from "../../codec/ascii.ts";
 import type { Conventions } from "../values/conventions.ts";
 import { plainDecimalAt } from "../values/decimal_bytes.ts";
 import { wholeEpochAt } from "../values/epoch.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { asciiText } from "../../runtime/formats/values/ascii.ts";
+import { asciiText } from "../../runtime/codec/ascii.ts";
 
 Deno.test("asciiText gives the bytes of any length as text", () => {
   const bytes = Uint8Array.from({ length: 300 }, (_, index) => index % 128);
