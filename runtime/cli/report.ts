@@ -1,6 +1,6 @@
 import { type RecordCounts, recordCounts, total } from "../engine/record_counts.ts";
 import type { LookupCounts } from "../model/lookup_counts.ts";
-import type { Outcome } from "../execution/run.ts";
+import type { Outcome } from "../execution/outcome.ts";
 
 /** Intl takes longer to load than a small run does. */
 export function grouped(count: number): string {

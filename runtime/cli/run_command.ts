@@ -4,7 +4,7 @@ import { StoppedInOutage } from "../util/retry.ts";
 import { JobWindow } from "../console/job_window.ts";
 import type { Job } from "../model/job.ts";
 import type { Sink } from "../model/sink.ts";
-import { runJob } from "../execution/run.ts";
+import { runAlone } from "../cluster/lone_node.ts";
 import { type Names, namesOf, pairsFor, settingsFor } from "./job_settings.ts";
 import { loadJobs } from "./load_jobs.ts";
 import { MemoryGuard } from "./memory_guard.ts";
@@ -129,7 +129,7 @@ export async function runCommand(target: string, settings: RunSettings): Promise
         job: window.name,
         settings: own,
       }, window)
-      : await runJob(run);
+      : await runAlone(run);
     if (outcome.end.startsWith("finished")) finishedCount++;
     run.notify(reportLines(outcome, run.deadLetterPlace(outcome.runId)).join("\n"));
   }).map((task, index) => statusOf(task, jobs[index].name, stop, !!runs[index].openStore));

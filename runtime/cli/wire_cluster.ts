@@ -1,13 +1,14 @@
 import { availableParallelism, hostname } from "node:os";
 import { Autoscaler } from "../cluster/autoscaler.ts";
 import { definitionOf } from "../cluster/definition.ts";
-import { LoneClusterStore, memoryStore } from "../cluster/lone_cluster_store.ts";
+import { LoneClusterStore } from "../cluster/lone_cluster_store.ts";
 import { ClusterNode } from "../cluster/node.ts";
+import { SourceSurvey } from "../cluster/source_survey.ts";
 import { ThreadPool } from "../cluster/threads/thread_pool.ts";
 import { parseAddress } from "../connectors/postgres/address.ts";
 import type { JobWindow } from "../console/job_window.ts";
 import type { RunObserver } from "../model/status.ts";
-import type { Outcome } from "../execution/run.ts";
+import type { Outcome } from "../execution/outcome.ts";
 import { patientOpeners } from "./patient_openers.ts";
 import type { RunSettings } from "./settings.ts";
 import type { WiredRun } from "./wire_run.ts";
@@ -23,13 +24,6 @@ const THREAD_MAIN = new URL("./thread_main.ts", import.meta.url);
 
 function count(number: number, noun: string): string {
   return `${number} ${noun}${number === 1 ? "" : "s"}`;
-}
-
-/** The others wait for a node that has joined, so it first loads its connectors and tries them. */
-async function trySources({ plan, openSources }: WiredRun): Promise<void> {
-  const context = { cursors: {}, owns: () => false, wake() {} };
-  const readers = await openSources(plan.sources.map(() => context));
-  await Promise.all(readers.map((reader) => reader.close()));
 }
 
 /** Runs a job as one node, on its threads and with any others that it meets over NATS. */
@@ -51,7 +45,8 @@ export async function runAsNode(
   const patient = { ...run, ...patientOpeners(run, () => hasWorked) };
   const pool = opened.use(new ThreadPool(patient, workers, THREAD_MAIN, setup));
   opened.use(await run.loadTables());
-  if (settings.nats) await trySources(run);
+  // The others wait for a node that has joined, so it first loads its connectors and tries them.
+  if (settings.nats) await SourceSurvey.of(run);
 
   const nats = settings.nats && opened.adopt(
     await (await import("../cluster/nats/mod.ts")).openNats(settings.nats.url, {
@@ -71,7 +66,7 @@ export async function runAsNode(
           signal,
         },
       )
-      : new LoneClusterStore(await run.openStore?.() ?? memoryStore()),
+      : new LoneClusterStore(await run.openStore?.()),
     close,
   );
   const observer: RunObserver = {

@@ -1,4 +1,5 @@
-import type { Assignment, Member, Slot } from "./cluster_store.ts";
+import type { Assignment, Slot } from "../execution/assignment.ts";
+import type { Member } from "./cluster_store.ts";
 
 /** The slots that the members offer, with the first threads first. No more than there are shards. */
 export function slotsOf(members: readonly Member[], shardCount: number): Slot[] {
@@ -74,13 +75,4 @@ export function assignPartitions(
       return slot;
     });
   });
-}
-
-/** The slot that reads a partition, also one that was added since. A pipe is the first slot's. */
-export function readerOf(
-  { partitionOwners, slots }: Assignment,
-  source: number,
-  partition: number,
-): number {
-  return partitionOwners[source][partition] ?? partition % slots.length;
 }

@@ -1,5 +1,5 @@
 import { RunError } from "../util/errors.ts";
-import type { Outcome } from "../execution/run.ts";
+import type { Assignment } from "../execution/assignment.ts";
 import type { StoreChanges } from "../checkpoint/store.ts";
 
 /** A node that does not beat for this long is taken for dead, and loses the lease if it has it. */
@@ -18,27 +18,6 @@ export interface Member {
   readonly leaving: boolean;
   /** What it would compute, by the name that a message gives each part. */
   readonly definition: Readonly<Record<string, string>>;
-}
-
-/** One worker: a thread of a node. */
-export interface Slot {
-  readonly node: string;
-  readonly thread: number;
-}
-
-/** Who does what in one generation. Plain JSON. */
-export interface Assignment {
-  readonly generation: number;
-  readonly coordinator: string;
-  readonly slots: readonly Slot[];
-  /** By shard: the index of its slot. */
-  readonly shardOwners: readonly number[];
-  /** By source and partition: the index of the slot that reads it. */
-  readonly partitionOwners: readonly (readonly number[])[];
-  /** Whether the store has listings that tell which files those partitions are. */
-  readonly hasListings?: boolean;
-  /** Set when there is nothing left to do. */
-  readonly finished?: Omit<Outcome, "end"> & { readonly before: boolean };
 }
 
 /** The cluster, as the cluster store saw it at one beat. */

@@ -5,13 +5,16 @@ import type { ActorStatus, NodeStatus, ResultsView, RunStatus, RunView } from ".
 import { Committer } from "../execution/committer.ts";
 import { Notifier } from "../util/notifier.ts";
 import { createRun, findStart } from "../execution/resume.ts";
-import { totalsOf } from "../execution/run.ts";
+import type { Assignment } from "../execution/assignment.ts";
+import { totalsOf } from "../execution/outcome.ts";
 import type { RunSpec } from "../execution/spec.ts";
 import { statusOf } from "../execution/status.ts";
-import { commitListings, dropStrayParts, type Listings } from "../checkpoint/checkpoint.ts";
+import { commitListings, dropStrayParts, type Manifest } from "../checkpoint/checkpoint.ts";
 import type { StateStore } from "../checkpoint/store.ts";
-import { type Assignment, type ClusterStore, Superseded, type View } from "./cluster_store.ts";
+import { type ClusterStore, Superseded, type View } from "./cluster_store.ts";
 import { assignPartitions, assignShards, sameSlot, slotsOf } from "./assign.ts";
+import type { LocalStart } from "./node_tasks.ts";
+import { SourceSurvey } from "./source_survey.ts";
 import { WorkerGroup } from "../execution/worker_group.ts";
 import { type Change, runGeneration } from "../execution/generation.ts";
 
@@ -22,16 +25,13 @@ export interface CoordinatorOptions {
   readonly clusterStore: ClusterStore;
   /** Whether other processes may have had the sinks open. */
   readonly isShared: boolean;
+  /** Whether the run has one worker, on this thread, for as long as the process lives. */
+  readonly isLone: boolean;
+  readonly keepsState: boolean;
   readonly packetBytesMax: number;
   send(assignment: Assignment, packet: Uint8Array): void;
   /** Called once the cluster store has a new assignment. */
   announced(): void;
-}
-
-interface SourcePartitions {
-  readonly partitionCounts: readonly number[];
-  /** Workers that each listed a growing folder would number its files differently. */
-  readonly listings: Listings | undefined;
 }
 
 /**
@@ -46,6 +46,7 @@ export class Coordinator implements RunView {
   readonly #notifier: Notifier;
   #view: View;
   #committer: Committer | undefined;
+  #sources: SourceSurvey | undefined;
 
   constructor(options: CoordinatorOptions, view: View) {
     this.#options = options;
@@ -63,54 +64,53 @@ export class Coordinator implements RunView {
     this.#notifier.notify();
   }
 
+  /** The last checkpoint, once the sinks are open. */
+  get manifest(): Manifest | undefined {
+    return this.#committer?.manifest;
+  }
+
+  /** What this node's tasks start from, if it is this coordinator's present generation. */
+  localStart(generation: number): LocalStart | undefined {
+    const { workerGroup } = this, sources = this.#sources!;
+    if (workerGroup?.assignment.generation !== generation) return undefined;
+    return {
+      manifest: this.manifest!,
+      listings: sources.listings,
+      connect: (slot, worker) => workerGroup.connect(slot, worker),
+      takeSources: (wake) => sources.take(wake),
+    };
+  }
+
   /** Resolves when the run has finished, or when this node leaves and has saved what it can. */
   async run(): Promise<void> {
-    const { spec, clusterStore, nodeId, isShared } = this.#options;
+    const { spec, clusterStore, nodeId, isShared, isLone, keepsState } = this.#options;
     this.generation = await clusterStore.beginGeneration(nodeId);
-    const store: StateStore = {
-      place: clusterStore.place,
-      names: () => clusterStore.names(),
-      read: (name) => clusterStore.read(name),
-      commit: (changes) => clusterStore.commit(this.generation, changes),
-      close: () => Promise.resolve(),
-    };
-    const sources = await this.#lookAtSources(), { partitionCounts, listings } = sources;
-    const start = await createRun(spec, store, await findStart(spec, store), partitionCounts);
-    if (listings) await commitListings(store, start, listings);
-    await using committer = new Committer(
-      spec,
-      store,
-      start,
-      isShared ? this.generation : undefined,
-    );
-    await committer.recover();
-    this.#committer = committer;
-    spec.observer?.coordinating?.(this);
-    try {
-      for (
-        let reason = this.generation === 1 ? "the run started" : "a node began to coordinate";;
-      ) {
-        await dropStrayParts(store, committer.manifest);
-        if (committer.manifest.finished) return await this.#announceEnd(committer, start.finished);
-        if (this.#isLeaving) return;
-        const workerGroup = await this.#announce(sources, reason);
-        const findChange = (): Change | undefined => this.#findChange(workerGroup.assignment);
-        reason = await runGeneration({
-          spec,
-          committer,
-          workerGroup,
-          notifier: this.#notifier,
-          findChange,
-        });
-        await this.#beginNextGeneration();
-      }
-    } finally {
-      spec.observer?.coordinating?.(undefined);
+    const store = keepsState ? this.#fencedStore() : undefined;
+    const saved = await findStart(spec, store);
+    await using sources = this.#sources =
+      await (isLone ? SourceSurvey.forOnlyWorker(spec, saved) : SourceSurvey.of(spec));
+    const start = await createRun(spec, store, saved, sources.partitionCounts);
+    if (store && isShared && sources.listings) await commitListings(store, start, sources.listings);
+    {
+      await using committer = new Committer(
+        spec,
+        store,
+        start,
+        isShared ? this.generation : undefined,
+      );
+      await committer.recover();
+      this.#committer = committer;
+      spec.observer?.coordinating?.(this);
+      await this.#runGenerations(committer, store)
+        .finally(() => spec.observer?.coordinating?.(undefined));
     }
+    // Only now, since a sink that fails to close must fail the run.
+    if (this.manifest!.finished) await this.#announceEnd(start.finished);
   }
 
   status(): RunStatus {
-    const { spec, nodeId: coordinator } = this.#options, { generation } = this;
+    const { spec, nodeId: coordinator, isLone } = this.#options;
+    const generation = isLone ? 0 : this.generation;
     const workers = this.workerGroup?.statuses ?? [];
     return statusOf(spec, this.#committer!, {
       generation,
@@ -121,7 +121,7 @@ export class Coordinator implements RunView {
   }
 
   results(): ResultsView {
-    return this.#committer!.summary.view([]);
+    return this.#committer!.summary.view(this.workerGroup?.openRows() ?? []);
   }
 
   newestRow(): Json {
@@ -147,22 +147,33 @@ export class Coordinator implements RunView {
     }));
   }
 
-  /** Opens the sources as a worker that owns nothing, which also finds a wrong one early. */
-  async #lookAtSources(): Promise<SourcePartitions> {
-    const { spec } = this.#options, context = { cursors: {}, owns: () => false, wake() {} };
-    const readers = await spec.openSources(spec.plan.sources.map(() => context));
-    await Promise.all(readers.map((reader) => reader.close()));
-    const listings = readers.map(({ listing }) => listing ?? null);
+  /** Its commits hold only while this coordinator's generation is the latest. */
+  #fencedStore(): StateStore {
+    const { clusterStore } = this.#options;
     return {
-      partitionCounts: readers.map(({ partitionCount }) => partitionCount ?? 0),
-      listings: listings.some(Boolean) ? listings : undefined,
+      place: clusterStore.place,
+      names: () => clusterStore.names(),
+      read: (name) => clusterStore.read(name),
+      commit: (changes) => clusterStore.commit(this.generation, changes),
+      close: () => Promise.resolve(),
     };
   }
 
-  async #announce(
-    { partitionCounts, listings }: SourcePartitions,
-    reason: string,
-  ): Promise<WorkerGroup> {
+  async #runGenerations(committer: Committer, store: StateStore | undefined): Promise<void> {
+    const { spec } = this.#options, notifier = this.#notifier;
+    let reason = this.generation === 1 ? "the run started" : "a node began to coordinate";
+    for (;;) {
+      if (store) await dropStrayParts(store, committer.manifest);
+      if (committer.manifest.finished || this.#isLeaving) return;
+      const workerGroup = await this.#announce(reason);
+      const findChange = (): Change | undefined => this.#findChange(workerGroup.assignment);
+      reason = await runGeneration({ spec, committer, workerGroup, notifier, findChange });
+      await this.#beginNextGeneration();
+    }
+  }
+
+  async #announce(reason: string): Promise<WorkerGroup> {
+    const { partitionCounts, listings } = this.#sources!;
     const { spec, clusterStore, nodeId: coordinator, packetBytesMax } = this.#options,
       { generation } = this;
     const shardCount = this.#committer!.manifest.chains.length,
@@ -183,7 +194,7 @@ export class Coordinator implements RunView {
     const workerGroup = this.workerGroup = new WorkerGroup(assignment, spec.clock, {
       packetBytesMax,
       send,
-    });
+    }, this.#notifier.notify);
     await clusterStore.announce(assignment);
     this.#options.announced();
     spec.observer?.membership?.({
@@ -195,10 +206,10 @@ export class Coordinator implements RunView {
     return workerGroup;
   }
 
-  async #announceEnd({ manifest }: Committer, before: boolean): Promise<void> {
+  async #announceEnd(before: boolean): Promise<void> {
     const { clusterStore, nodeId: coordinator } = this.#options, { generation } = this;
     const slots = this.#view.members.map(({ id }) => ({ node: id, thread: 0 }));
-    const finished = { before, ...totalsOf(manifest) };
+    const finished = { before, ...totalsOf(this.manifest!) };
     await clusterStore.announce({
       generation,
       coordinator,

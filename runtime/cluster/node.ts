@@ -1,9 +1,9 @@
 import { Notifier } from "../util/notifier.ts";
-import { type Outcome, totalsOf } from "../execution/run.ts";
+import type { Assignment } from "../execution/assignment.ts";
+import { type Outcome, totalsOf } from "../execution/outcome.ts";
 import type { RunSpec } from "../execution/spec.ts";
-import { readManifest } from "../checkpoint/checkpoint.ts";
+import { type Manifest, readManifest } from "../checkpoint/checkpoint.ts";
 import {
-  type Assignment,
   BEAT_EVERY_MS,
   type ClusterStore,
   DefinitionMismatch,
@@ -20,10 +20,12 @@ import { addressOf } from "../execution/channel_mux.ts";
 export interface NodeOptions extends Pick<Member, "id" | "label" | "definition"> {
   readonly spec: RunSpec;
   readonly clusterStore: ClusterStore;
-  /** Unset for threads with no other node. */
+  /** Unset where there is no other node. */
   readonly network?: Network;
   readonly pool: WorkerPool;
   readonly keepsState: boolean;
+  /** Whether it is the only node, and will never have a second worker. */
+  readonly isLone?: boolean;
 }
 
 /** A failure counts only if, afterwards, its generation turns out to be the latest still. */
@@ -35,6 +37,8 @@ interface Failure {
 
 /** A node that is told to stop waits this long for its shards to be taken over in order. */
 const DRAIN_MS_MAX = 20_000;
+/** With no other node, a beat only has to find a new number of workers. */
+const LONE_BEAT_EVERY_MS = 1000;
 
 /** One process of a run: it beats, works on the shards that it is given, and may coordinate. */
 export class ClusterNode {
@@ -46,6 +50,8 @@ export class ClusterNode {
   #startedGeneration = 0;
   #coordinator: Coordinator | undefined;
   #coordinating: Promise<unknown> = Promise.resolve();
+  /** The last checkpoint of its last coordinator. */
+  #committed: Manifest | undefined;
   #hasWorked = false;
   #failures: Failure[] = [];
   #isUrgent = false;
@@ -107,7 +113,7 @@ export class ClusterNode {
       } else if (leader === id && !wasCoordinating) {
         this.#coordinate(view);
       }
-      await this.#notifier.wait(this.#isUrgent ? 0 : BEAT_EVERY_MS);
+      await this.#notifier.wait(this.#isUrgent ? 0 : network ? BEAT_EVERY_MS : LONE_BEAT_EVERY_MS);
     }
   }
 
@@ -130,9 +136,10 @@ export class ClusterNode {
   }
 
   async #stoppedOutcome({ members }: View): Promise<Outcome> {
-    const { clusterStore, keepsState } = this.#options;
+    const { clusterStore, keepsState, network } = this.#options;
     // Only for the report, and other nodes may be changing it.
-    const manifest = await readManifest(clusterStore).catch(() => undefined);
+    const manifest = (network ? undefined : this.#committed) ??
+      await readManifest(clusterStore).catch(() => undefined);
     const end = members.some(({ leaving }) => !leaving)
       ? "left"
       : keepsState
@@ -142,9 +149,10 @@ export class ClusterNode {
   }
 
   #coordinate(view: View): void {
-    const { spec, id: nodeId, clusterStore, network } = this.#options;
+    const { spec, id: nodeId, clusterStore, network, keepsState, isLone = false } = this.#options;
     const coordinator = this.#coordinator = new Coordinator({
       ...{ spec, nodeId, clusterStore, isShared: network !== undefined, announced: this.#hurry },
+      ...{ keepsState, isLone },
       packetBytesMax: network?.packetBytesMax ?? Infinity,
       send: (assignment, packet) => this.#route(assignment, packet),
     }, view);
@@ -152,6 +160,7 @@ export class ClusterNode {
       const generation = coordinator.generation || view.generation;
       this.#failures.push({ generation, thrown, ofCoordinator: true });
     }).then(() => {
+      this.#committed = coordinator.manifest;
       this.#coordinator = undefined;
       this.#hurry();
     });
@@ -170,6 +179,7 @@ export class ClusterNode {
     this.#hasWorked = true;
     const nodeTasks = this.#nodeTasks = new NodeTasks(assignment, {
       ...{ nodeId, clusterStore, pool, observer, keepsState },
+      local: this.#coordinator?.localStart(generation),
       packetBytesMax: network?.packetBytesMax ?? Infinity,
       send: (assignment, packet) => this.#route(assignment, packet),
     });

@@ -1,7 +1,13 @@
 import type { RunObserver, WorkerStatus } from "../model/status.ts";
-import { readListings, readManifest } from "../checkpoint/checkpoint.ts";
-import type { Assignment, ClusterStore } from "./cluster_store.ts";
-import type { Task, TaskPort, TaskSpec } from "../execution/task.ts";
+import {
+  type Listings,
+  type Manifest,
+  readListings,
+  readManifest,
+} from "../checkpoint/checkpoint.ts";
+import type { Assignment } from "../execution/assignment.ts";
+import type { ClusterStore } from "./cluster_store.ts";
+import type { LocalCoordinator, Task, TaskPort, TaskSpec } from "../execution/task.ts";
 
 /** Where a node's workers run. */
 export interface WorkerPool {
@@ -13,11 +19,18 @@ export interface WorkerPool {
   releaseFrom(thread: number): void;
 }
 
-/** What a node's tasks needs of its node. */
+/** What a coordinator gives the tasks of its own node, which spares them the store. */
+export interface LocalStart extends LocalCoordinator {
+  readonly manifest: Manifest;
+  readonly listings: Listings | undefined;
+}
+
+/** What a node's tasks need of their node. */
 export interface NodeTasksOptions {
   readonly nodeId: string;
   readonly clusterStore: ClusterStore;
   readonly pool: WorkerPool;
+  readonly local: LocalStart | undefined;
   readonly observer: RunObserver | undefined;
   readonly keepsState: boolean;
   readonly packetBytesMax: number;
@@ -52,11 +65,7 @@ export class NodeTasks {
   async #startTasks(): Promise<void> {
     const { nodeId, clusterStore, pool, observer, keepsState, packetBytesMax, send } = this.options;
     const { assignment } = this, { signal } = this.#stop, statuses: WorkerStatus[] = [];
-    // It is the generation's first checkpoint still: no barrier passes without these tasks.
-    const manifest = (await readManifest(clusterStore))!;
-    const listings = assignment.hasListings
-      ? await readListings(clusterStore, manifest)
-      : undefined;
+    const { local } = this.options, { manifest, listings } = local ?? await this.#readStart();
     if (signal.aborted) return;
     const port: TaskPort = {
       send: (packet) => send(assignment, packet),
@@ -76,8 +85,19 @@ export class NodeTasks {
     };
     assignment.slots.forEach(({ node, thread }, slot) => {
       if (node !== nodeId) return;
-      this.#tasks.set(slot, pool.start(thread, { ...order, listings, slot }, port, signal));
+      const own = thread === 0 ? { ...port, coordinator: local } : port;
+      this.#tasks.set(slot, pool.start(thread, { ...order, listings, slot }, own, signal));
     });
     pool.releaseFrom(this.#tasks.size);
+  }
+
+  /** It is the generation's first checkpoint still: no barrier passes without these tasks. */
+  async #readStart(): Promise<Pick<LocalStart, "manifest" | "listings">> {
+    const { clusterStore } = this.options, manifest = (await readManifest(clusterStore))!;
+    const { hasListings } = this.assignment;
+    return {
+      manifest,
+      listings: hasListings ? await readListings(clusterStore, manifest) : undefined,
+    };
   }
 }

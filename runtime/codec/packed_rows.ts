@@ -21,6 +21,7 @@ export function unpackRows({ length, bytes }: PackedRows, codec: RowCodec): Item
 }
 
 export function joinRows(parts: readonly PackedRows[]): PackedRows {
+  if (parts.length === 1) return parts[0];
   const writer = new ByteWriter(parts.reduce((sum, { bytes }) => sum + bytes.length, 0));
   for (const { bytes } of parts) writer.raw(bytes);
   return { length: parts.reduce((sum, { length }) => sum + length, 0), bytes: writer.bytes };

@@ -24,7 +24,7 @@ export class JobWindow implements RunObserver {
   view: RunView | undefined;
   /** Asks the coordinator, on a node of a cluster. */
   askElsewhere: ((question: Question) => Promise<Json>) | undefined;
-  #workers: readonly WorkerStatus[] | undefined;
+  #workers: readonly WorkerStatus[] = [];
   #workersAtMs = -Infinity;
 
   constructor(readonly name: string) {}
@@ -40,8 +40,7 @@ export class JobWindow implements RunObserver {
 
   /** This process's own workers, if they are at work. */
   get ownWorkers(): readonly WorkerStatus[] {
-    if (this.#workers) return performance.now() - this.#workersAtMs < 5000 ? this.#workers : [];
-    return this.view?.status().generation === 0 ? this.view.status().workers : [];
+    return performance.now() - this.#workersAtMs < 5000 ? this.#workers : [];
   }
 
   ask(question: Question): Promise<Json> {

@@ -11,7 +11,7 @@ import type { CheckpointAck } from "./messages.ts";
  * @param start The checkpoint that the generation began from.
  */
 export function joinAcks(
-  start: Manifest,
+  start: Pick<Manifest, "lanes" | "accounts" | "lookups">,
   acks: readonly CheckpointAck[],
   shardOwners: readonly number[],
 ): Snapshot {
@@ -36,10 +36,10 @@ export function joinAcks(
     accounts: addCounts([start.accounts, ...acks.map((ack) => ack.accounts)]),
     lookups: addLookupCounts([start.lookups, ...acks.map((ack) => ack.lookups)]),
     chains: shardOwners.map((slot, shard) => acks[slot].chains[shard]),
-    blobs: new Map(),
+    blobs: new Map(acks.flatMap((ack) => [...ack.blobs])),
     output: {
-      rows: joinRows(acks.map((ack) => ack.rows)),
-      deadLetters: acks.flatMap((ack) => ack.deadLetters),
+      rows: joinRows(acks.map((ack) => ack.output.rows)),
+      deadLetters: acks.flatMap((ack) => ack.output.deadLetters),
     },
   };
 }

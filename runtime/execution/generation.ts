@@ -1,6 +1,7 @@
 import type { Committer } from "./committer.ts";
 import type { Notifier } from "../util/notifier.ts";
 import { CheckpointScheduler } from "./checkpoint_scheduler.ts";
+import { PreviewPrinter } from "./preview.ts";
 import type { RunSpec } from "./spec.ts";
 import type { WorkerGroup } from "./worker_group.ts";
 import { joinAcks } from "./checkpoint_acks.ts";
@@ -17,12 +18,12 @@ export interface GenerationOptions {
   readonly spec: RunSpec;
   readonly committer: Committer;
   readonly workerGroup: WorkerGroup;
-  /** Is notified of each packet and each view. */
+  /** Is notified of each packet, report, ack and view. */
   readonly notifier: Notifier;
   findChange(): Change | undefined;
 }
 
-const REST_MS_MAX = 250;
+const REST_MS_MAX = 1000;
 
 /**
  * Takes checkpoints, one at a time, until the input ends or the nodes change, and gives the reason.
@@ -33,6 +34,7 @@ export async function runGeneration(
     GenerationOptions,
 ): Promise<string> {
   const scheduler = new CheckpointScheduler(clock, checkpointEveryMs), start = committer.manifest;
+  const previews = new PreviewPrinter(clock, committer);
   let committing: Promise<void> | undefined, failed = false;
   let barrier: { readonly lastBecause: string | undefined } | undefined;
   try {
@@ -43,9 +45,8 @@ export async function runGeneration(
 
       let waitMs = Infinity;
       if (barrier && workerGroup.acks) {
-        scheduler.end();
         const snapshot = joinAcks(start, workerGroup.acks, workerGroup.assignment.shardOwners);
-        committing = committer.commit(snapshot, scheduler.startedMs);
+        committing = committer.commit(snapshot, scheduler.startedMs, () => scheduler.end());
         if (barrier.lastBecause) return barrier.lastBecause;
         committing.then(() => committing = undefined, () => failed = true).then(notifier.notify);
         barrier = undefined;
@@ -64,9 +65,10 @@ export async function runGeneration(
           barrier = { lastBecause };
           workerGroup.startBarrier(committer.manifest.checkpoint + 1, lastBecause !== undefined);
           waitMs = Infinity;
-        }
+        } else waitMs = Math.min(waitMs, previews.printIfDue(workerGroup.onlyWorker));
       }
-      workerGroup.holdIfFull();
+      // Any source may feed a full output. And a stop for lack of memory must take no more.
+      workerGroup.hold(workerGroup.any("isFull") || change !== undefined);
       await notifier.wait(
         Math.min(waitMs, workerGroup.channels.tick(clock.elapsed()), REST_MS_MAX),
       );

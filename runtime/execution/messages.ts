@@ -1,7 +1,7 @@
 // What the coordinator and its workers say to each other. Workers exchange frames instead.
-import type { PackedRows } from "../codec/packed_rows.ts";
 import { deserialize, serialize } from "node:v8";
 import type { Json } from "../util/json.ts";
+import type { Row } from "../model/schema.ts";
 import type { ActorStatus, WorkerStatus } from "../model/status.ts";
 import type { Snapshot } from "./committer.ts";
 
@@ -11,7 +11,7 @@ export const PROTOCOL_VERSION = 2;
 export type Command =
   /** After the last barrier of a generation, the sources stay still. */
   | { readonly kind: "barrier"; readonly checkpoint: number; readonly isLast: boolean }
-  /** Output is piling up behind a slow sink. */
+  /** Output is piling up behind a slow sink, or the generation is about to end. */
   | { readonly kind: "hold"; readonly holds: boolean }
   | { readonly kind: "inspect"; readonly id: number; readonly stage: string; readonly key: Json };
 
@@ -25,17 +25,23 @@ export interface WorkerReport {
   readonly finished: boolean;
 }
 
-/** A worker's part of a checkpoint. Its segments are in the store, and its record counts start at 0. */
-export interface CheckpointAck extends Omit<Snapshot, "blobs" | "output"> {
-  readonly rows: PackedRows;
-  readonly deadLetters: string[];
-}
+/** A worker's part of a checkpoint. Its counts start at 0, and it has the blobs not stored yet. */
+export type CheckpointAck = Snapshot;
 
 export type WorkerMessage =
   | { readonly kind: "report"; readonly report: WorkerReport }
   | { readonly kind: "status"; readonly status: WorkerStatus }
   | { readonly kind: "ack"; readonly ack: CheckpointAck }
   | { readonly kind: "inspected"; readonly id: number; readonly actor: ActorStatus | undefined };
+
+/** A worker on its coordinator's thread. Their messages are calls, and nothing is copied. */
+export interface LocalWorker {
+  obey(command: Command): void;
+  /** Whether its last turn left work undone. */
+  readonly isBusy: boolean;
+  /** The rows of its open windows. */
+  openRows(): readonly Row[];
+}
 
 export function encodeMessage(message: Command | WorkerMessage): Uint8Array {
   return serialize(message);

@@ -14,9 +14,8 @@ import type { RunSpec } from "./spec.ts";
 
 /** The checkpoint to go on from. For a new run it is a blank one, with no shards yet. */
 export async function findStart(spec: RunSpec, store: StateStore | undefined): Promise<Manifest> {
-  if (store && spec.startOver) await store.commit({ put: new Map(), remove: await store.names() });
   const identity = identityOf(spec.plan, spec.inputs);
-  const saved = store && await readManifest(store);
+  const saved = store && !spec.startOver ? await readManifest(store) : undefined;
   if (store && saved && !isBlank(saved)) {
     const reasons = differences(saved.identity, identity, spec.plan);
     const readsTopics = Object.values(spec.inputs).some((input) => input.startsWith("topic "));
@@ -60,6 +59,7 @@ export async function createRun(
     return start;
   }
   const manifest = { ...start, chains: Array(chooseShardCount(partitionCounts)).fill(EMPTY_CHAIN) };
+  if (store && spec.startOver) await store.commit({ put: new Map(), remove: await store.names() });
   if (store) await commitCheckpoint(store, undefined, manifest);
   spec.onStep("run created");
   return manifest;

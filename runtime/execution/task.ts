@@ -1,9 +1,11 @@
-import { Exchange } from "../engine/exchange.ts";
 import { inspectActor } from "./inspect.ts";
+import type { Row } from "../model/schema.ts";
+import type { SourceReader } from "../model/source.ts";
 import type { WorkerStatus } from "../model/status.ts";
 import type { Snapshot } from "./committer.ts";
 import { Notifier } from "../util/notifier.ts";
 import { REST_MS_MAX, SLICE_MS } from "./checkpoint_scheduler.ts";
+import { Preview } from "./preview.ts";
 import { cursorsOf } from "./resume.ts";
 import type { RunSpec } from "./spec.ts";
 import { Worker } from "./worker.ts";
@@ -11,12 +13,12 @@ import { openBlob } from "../checkpoint/blob.ts";
 import type { Listings, Manifest } from "../checkpoint/checkpoint.ts";
 import { readAhead } from "../checkpoint/read_ahead.ts";
 import { segmentNames } from "../checkpoint/segments.ts";
-import type { Assignment } from "../cluster/cluster_store.ts";
-import { readerOf } from "../cluster/assign.ts";
+import { type Assignment, readerOf, shardsOf } from "./assignment.ts";
 import {
   type Command,
   decodeMessage,
   encodeMessage,
+  type LocalWorker,
   type WorkerMessage,
   type WorkerReport,
 } from "./messages.ts";
@@ -34,8 +36,18 @@ export interface TaskSpec {
   readonly packetBytesMax: number;
 }
 
+/** A coordinator, as the worker on its own thread sees it. */
+export interface LocalCoordinator {
+  /** Gives the function that takes the worker's messages. */
+  connect(slot: number, worker: LocalWorker): (message: WorkerMessage) => void;
+  /** Hands over the sources, if it has opened them for this worker. */
+  takeSources(wake: () => void): SourceReader[] | undefined;
+}
+
 /** What a worker needs of its node. */
 export interface TaskPort {
+  /** Unset where the coordinator is on another thread, and is reached by packets. */
+  readonly coordinator?: LocalCoordinator;
   send(packet: Uint8Array): void;
   read(name: string): Promise<Uint8Array | undefined>;
   /** Stores segments that no checkpoint names yet. */
@@ -66,22 +78,20 @@ export function startTask(
   async function work(): Promise<void> {
     const { assignment, slot, manifest, keepsState } = order, notifier = new Notifier(spec.clock);
     await using opened = new AsyncDisposableStack();
-    const readers = await spec.openSources(spec.plan.sources.map(({ name }, source) => ({
-      cursors: cursorsOf(manifest, name),
-      owns: (partition: number) => readerOf(assignment, source, partition) === slot,
-      listing: order.listings?.[source] ?? undefined,
-      wake: notifier.notify,
-      signal,
-    })));
+    const readers = port.coordinator?.takeSources(notifier.notify) ??
+      await spec.openSources(spec.plan.sources.map(({ name }, source) => ({
+        cursors: cursorsOf(manifest, name),
+        owns: (partition: number) => readerOf(assignment, source, partition) === slot,
+        listing: order.listings?.[source] ?? undefined,
+        wake: notifier.notify,
+        signal,
+      })));
     for (const reader of readers) opened.defer(() => reader.close());
 
-    const owned = assignment.shardOwners.map((owner) => owner === slot);
+    const { slots, shardOwners } = assignment, owned = shardOwners.map((owner) => owner === slot);
     const partitions = readers.map((reader) => reader.partitions);
-    const worker = new Worker({ ...spec, partitions, keepsState, owned }, {
-      ...manifest,
-      accounts: {},
-      lookups: {},
-    });
+    const sharing = { self: slot, workerCount: slots.length, shardOwners };
+    const worker = new Worker({ ...spec, partitions, keepsState, owned, sharing }, manifest);
     const names = segmentNames(manifest.chains, owned);
     for await (const [name, blob] of readAhead(names, port.read, SEGMENTS_AHEAD)) {
       if (signal.aborted) break;
@@ -96,8 +106,10 @@ export function startTask(
   return { receive: (packet) => loop?.receive(packet), done: work() };
 }
 
-class TaskLoop {
-  readonly #exchange: Exchange;
+class TaskLoop implements LocalWorker {
+  isBusy = false;
+  readonly #preview: Preview;
+  readonly #tell: (message: WorkerMessage) => void;
   readonly #channels: ChannelMux;
   readonly #coordinator: number;
   readonly #ended = new AbortController();
@@ -118,22 +130,20 @@ class TaskLoop {
     private readonly worker: Worker,
     private readonly notifier: Notifier,
   ) {
-    const { assignment: { generation, slots, shardOwners }, slot: self, packetBytesMax } = order;
+    const { assignment: { generation, slots }, slot: self, packetBytesMax } = order;
     this.#coordinator = slots.length;
     this.#chains = order.manifest.chains;
     this.#statusFromMs = spec.clock.elapsed();
-    this.#exchange = new Exchange(worker.dataflow, {
-      self,
-      workerCount: slots.length,
-      shardOwners,
-    });
+    this.#preview = new Preview(worker.dataflow, spec);
     this.#channels = new ChannelMux({
       ...{ generation, self, endpointCount: slots.length + 1, packetBytesMax, send: port.send },
       deliver: (from, message) =>
         from === this.#coordinator
-          ? this.#obey(decodeMessage<Command>(message))
-          : this.#exchange.receive(from, message),
+          ? this.obey(decodeMessage<Command>(message))
+          : worker.exchange.receive(from, message),
     });
+    this.#tell = port.coordinator?.connect(self, this) ??
+      ((message) => this.#channels.send(this.#coordinator, encodeMessage(message)));
   }
 
   receive(packet: Uint8Array): void {
@@ -141,16 +151,32 @@ class TaskLoop {
     this.notifier.notify();
   }
 
+  obey(command: Command): void {
+    if (command.kind === "barrier") this.#barrier = command;
+    else if (command.kind === "hold") this.#holds = command.holds;
+    else {
+      const { id, stage, key } = command;
+      const actor = inspectActor(this.worker.dataflow, this.#chains.length, stage, key);
+      this.#tell({ kind: "inspected", id, actor });
+    }
+    this.notifier.notify();
+  }
+
+  openRows(): readonly Row[] {
+    return this.#preview.rows();
+  }
+
   async run(signal: AbortSignal): Promise<void> {
     const { clock } = this.spec, { outputBuffer } = this.worker;
     while (!signal.aborted) {
       if (this.#failure) throw this.#failure.thrown;
       const startedMs = clock.elapsed(), rowsBefore = outputBuffer.rowCount;
-      const busy = this.#turn(startedMs + SLICE_MS), endedMs = clock.elapsed();
+      const busy = this.isBusy = this.#turn(startedMs + SLICE_MS), endedMs = clock.elapsed();
       if (outputBuffer.rowCount > rowsBefore) this.#rowsCameMs = endedMs;
       this.#workedMs += endedMs - startedMs;
+      const isFirst = this.#saidReport === "";
+      if (isFirst || endedMs - this.#statusFromMs >= STATUS_EVERY_MS) this.#tellStatus(endedMs);
       this.#tellReport();
-      if (endedMs - this.#statusFromMs >= STATUS_EVERY_MS) this.#tellStatus(endedMs);
       const tickMs = this.#channels.tick(endedMs);
       await this.notifier.wait(busy ? 0 : Math.min(tickMs, REST_MS_MAX));
     }
@@ -168,22 +194,11 @@ class TaskLoop {
       this.order.assignment.slots.some(isBehind);
   }
 
-  /** Handles what came and a slice of the sources, and tells whether there may be more to do. */
+  /** Works, moves a barrier on and sends frames. Tells whether there may be more to do. */
   #turn(untilMs: number): boolean {
-    const { worker, spec: { clock } } = this, exchange = this.#exchange, barrier = this.#barrier;
-    worker.dataflow.wallMs = clock.now();
-    // Other workers' watermarks make timers due, also while a barrier stops the sources.
-    const { timerBudget } = worker.dataflow, mayWork = !this.#isOver && !this.#isHeldBack;
-    if (mayWork) timerBudget.renew();
-    else timerBudget.withdraw();
-    exchange.absorb();
-    worker.sourceScheduler.progressElsewhere = exchange.progressElsewhere;
-    let busy = false;
-    if (!barrier && !this.#isOver && !this.#isHeldBack) {
-      do busy = worker.step(clock.now()); while (
-        busy && !worker.outputBuffer.isFull && !exchange.isFull && clock.elapsed() < untilMs
-      );
-    }
+    const { worker, spec: { clock } } = this, { exchange } = worker, barrier = this.#barrier;
+    const isHeldBack = this.#isOver || this.#isHeldBack;
+    const busy = worker.turn({ clock, untilMs, isHeldBack, hasBarrier: barrier !== undefined });
     const isAligned = barrier !== undefined && exchange.align();
     exchange.flush(
       worker.sourceScheduler.progressHere,
@@ -201,35 +216,20 @@ class TaskLoop {
       .then((snapshot) => this.#acknowledge(snapshot))
       .catch((thrown) => this.#failure = { thrown })
       .then(this.notifier.notify);
-    this.#exchange.passBarrier();
+    worker.exchange.passBarrier();
     this.#barrier = undefined;
     this.#isOver = isLast;
+    if (isLast) this.#tellStatus(spec.clock.elapsed());
     this.#tellReport();
   }
 
-  async #acknowledge({ blobs, output, ...state }: Snapshot): Promise<void> {
+  /** A coordinator on this thread commits the segments with the manifest. Others store them first. */
+  async #acknowledge(snapshot: Snapshot): Promise<void> {
     this.#ended.signal.throwIfAborted();
-    this.#chains = state.chains;
-    if (blobs.size > 0) await this.port.stage(blobs);
-    const { rows: { length, bytes }, deadLetters } = output;
-    this.#tell({
-      kind: "ack",
-      ack: { ...state, rows: { length, bytes: bytes.slice() }, deadLetters },
-    });
-  }
-
-  #obey(command: Command): void {
-    if (command.kind === "barrier") this.#barrier = command;
-    else if (command.kind === "hold") this.#holds = command.holds;
-    else {
-      const actor = inspectActor(
-        this.worker.dataflow,
-        this.#chains.length,
-        command.stage,
-        command.key,
-      );
-      this.#tell({ kind: "inspected", id: command.id, actor });
-    }
+    this.#chains = snapshot.chains;
+    if (this.port.coordinator) return this.#tell({ kind: "ack", ack: snapshot });
+    if (snapshot.blobs.size > 0) await this.port.stage(snapshot.blobs);
+    this.#tell({ kind: "ack", ack: { ...snapshot, blobs: new Map() } });
   }
 
   #tellReport(): void {
@@ -249,11 +249,11 @@ class TaskLoop {
   }
 
   #tellStatus(nowMs: number): void {
-    const { assignment: { slots, shardOwners }, slot } = this.order;
+    const { assignment, slot } = this.order, spanMs = Math.max(nowMs - this.#statusFromMs, 1);
     const status: WorkerStatus = {
-      ...slots[slot],
-      shards: [...shardOwners.keys()].filter((shard) => shardOwners[shard] === slot),
-      busy: Math.round(100 * Math.min(1, this.#workedMs / (nowMs - this.#statusFromMs))) / 100,
+      ...assignment.slots[slot],
+      shards: shardsOf(assignment, slot),
+      busy: Math.round(100 * Math.min(1, this.#workedMs / spanMs)) / 100,
       heldBack: this.#holds || this.worker.outputBuffer.isFull,
       ...this.worker.status(),
     };
@@ -264,9 +264,5 @@ class TaskLoop {
     if (this.#channels.backlogBytes(this.#coordinator) < 1 << 16) {
       this.#tell({ kind: "status", status });
     }
-  }
-
-  #tell(message: WorkerMessage): void {
-    this.#channels.send(this.#coordinator, encodeMessage(message));
   }
 }

@@ -1,15 +1,11 @@
 import { Dataflow } from "../engine/dataflow.ts";
+import { Exchange, type Sharing } from "../engine/exchange.ts";
 import { timeOrNull } from "./inspect.ts";
 import { SourceScheduler, type SourceSchedulerOptions } from "../engine/source_scheduler.ts";
 import { OutputBuffer } from "../engine/output_buffer.ts";
 import { stateBytesOf } from "../engine/state_size.ts";
 import { storedWatermark } from "../engine/watermarks.ts";
-import {
-  addLookupCounts,
-  type LookupCounts,
-  lookupCountsOf,
-  lookupCountsSince,
-} from "../model/lookup_counts.ts";
+import { type LookupCounts, lookupCountsOf, lookupCountsSince } from "../model/lookup_counts.ts";
 import type { WorkerStatus } from "../model/status.ts";
 import { tuning } from "../util/tuning.ts";
 import type { Manifest } from "../checkpoint/checkpoint.ts";
@@ -23,6 +19,19 @@ export interface WorkerOptions
   extends Omit<SourceSchedulerOptions, "saved" | "mishaps">, MishapWarningOptions {
   /** Without state, checkpoints only hand the output over. */
   readonly keepsState: boolean;
+  /** Unset, it is the only worker. */
+  readonly sharing?: Sharing;
+}
+
+/** What a worker may do in one turn. */
+export interface Turn {
+  readonly clock: Pick<Clock, "now" | "elapsed">;
+  /** It begins no step after this, by the clock's `elapsed`. */
+  readonly untilMs: number;
+  /** Whether back-pressure stops its sources and timers. */
+  readonly isHeldBack: boolean;
+  /** Whether a barrier stops its sources. */
+  readonly hasBarrier: boolean;
 }
 
 type LastCheckpoint = Pick<Manifest, "chains" | "checkpoint">;
@@ -36,22 +45,20 @@ export class Worker {
   readonly outputBuffer: OutputBuffer;
   readonly dataflow: Dataflow;
   readonly sourceScheduler: SourceScheduler;
+  readonly exchange: Exchange;
   readonly #owned: readonly boolean[] | undefined;
   readonly #lookups: () => LookupCounts;
   readonly #segments: SegmentWriter | undefined;
   /** Whether a record was read since the last snapshot. */
   #hasRead = false;
 
-  /** The checkpoint's segments are still to be restored into `dataflow`. */
+  /** The checkpoint's segments are still to be restored into `dataflow`. Its counts start at 0. */
   constructor(
     options: WorkerOptions,
-    start: Pick<
-      Manifest,
-      "accounts" | "chains" | "watermarkMs" | "stageWatermarks" | "lanes" | "lookups"
-    >,
+    start: Pick<Manifest, "chains" | "watermarkMs" | "stageWatermarks" | "lanes">,
   ) {
-    const { plan } = options;
-    this.outputBuffer = new OutputBuffer(plan.sources.map(({ name }) => name), start.accounts);
+    const { plan, sharing = { self: 0, workerCount: 1, shardOwners: [] } } = options;
+    this.outputBuffer = new OutputBuffer(plan.sources.map(({ name }) => name));
     this.dataflow = new Dataflow(plan, this.outputBuffer);
     this.dataflow.watermarks.restore(start.watermarkMs, start.stageWatermarks);
     this.dataflow.onHotKey = (stage, key, items) =>
@@ -61,10 +68,10 @@ export class Worker {
       this.dataflow,
       this.outputBuffer,
     );
+    this.exchange = new Exchange(this.dataflow, sharing);
     this.#owned = options.owned;
     const counted = lookupCountsOf(plan.tables);
-    this.#lookups = () =>
-      addLookupCounts([start.lookups, lookupCountsSince(counted, lookupCountsOf(plan.tables))]);
+    this.#lookups = () => lookupCountsSince(counted, lookupCountsOf(plan.tables));
     this.#segments = options.keepsState ? new SegmentWriter() : undefined;
   }
 
@@ -84,6 +91,22 @@ export class Worker {
       0,
     );
     return lag >= BACKLOG_RECORDS_MIN;
+  }
+
+  /** Handles what other workers sent, then its own sources. Tells whether there may be more to do. */
+  turn({ clock, untilMs, isHeldBack, hasBarrier }: Turn): boolean {
+    const { dataflow, exchange } = this;
+    dataflow.wallMs = clock.now();
+    // Other workers' watermarks make timers due, also while a barrier stops the sources.
+    if (isHeldBack) dataflow.timerBudget.withdraw();
+    else dataflow.timerBudget.renew();
+    exchange.absorb();
+    this.sourceScheduler.progressElsewhere = exchange.progressElsewhere;
+    if (isHeldBack || hasBarrier) return false;
+    while (this.step(clock.now())) {
+      if (this.outputBuffer.isFull || exchange.isFull || clock.elapsed() >= untilMs) return true;
+    }
+    return false;
   }
 
   /** Fires some of the timers that are due, or else handles a batch. Tells whether there was work. */

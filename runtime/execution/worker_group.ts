@@ -2,12 +2,14 @@ import { RunError } from "../util/errors.ts";
 import type { Json } from "../util/json.ts";
 import type { ActorStatus, WorkerStatus } from "../model/status.ts";
 import type { Clock } from "./spec.ts";
-import type { Assignment } from "../cluster/cluster_store.ts";
+import type { Row } from "../model/schema.ts";
+import { type Assignment, shardsOf } from "./assignment.ts";
 import {
   type CheckpointAck,
   type Command,
   decodeMessage,
   encodeMessage,
+  type LocalWorker,
   type WorkerMessage,
   type WorkerReport,
 } from "./messages.ts";
@@ -29,6 +31,7 @@ export class WorkerGroup {
   #acks: CheckpointAck[] = [];
   #ackCount = 0;
   #holds = false;
+  #local: { readonly slot: number; readonly worker: LocalWorker } | undefined;
   readonly #questions = new Map<number, Question>();
   #lastQuestion = 0;
 
@@ -36,17 +39,35 @@ export class WorkerGroup {
     readonly assignment: Assignment,
     private readonly clock: Clock,
     wire: { readonly packetBytesMax: number; send(packet: Uint8Array): void },
+    /** Is called when a worker has said something that bears on checkpoints. */
+    private readonly onNews: () => void,
   ) {
-    const { generation, slots, shardOwners } = assignment;
+    const { generation, slots } = assignment;
     this.#reports = slots.map(() => undefined);
     this.statuses = slots.map((slot, index) => {
-      const shards = [...shardOwners.keys()].filter((shard) => shardOwners[shard] === index);
+      const shards = shardsOf(assignment, index);
       return { ...slot, shards, busy: 0, heldBack: false, partitions: [], stages: [] };
     });
     this.channels = new ChannelMux({
       ...{ generation, self: slots.length, endpointCount: slots.length + 1, ...wire },
       deliver: (slot, message) => this.#hear(slot, decodeMessage<WorkerMessage>(message)),
     });
+  }
+
+  /** Joins the worker on this thread, and gives the function that takes its messages. */
+  connect(slot: number, worker: LocalWorker): (message: WorkerMessage) => void {
+    this.#local = { slot, worker };
+    return (message) => this.#hear(slot, message);
+  }
+
+  /** Set if one worker has all shards, and is on this thread. */
+  get onlyWorker(): LocalWorker | undefined {
+    return this.#reports.length === 1 ? this.#local?.worker : undefined;
+  }
+
+  /** None with several workers: what one has of a window is no row, and may feed another's. */
+  openRows(): readonly Row[] {
+    return this.onlyWorker?.openRows() ?? [];
   }
 
   /** Whether every worker has restored its shards. */
@@ -62,11 +83,11 @@ export class WorkerGroup {
     return this.#reports.every((report) => report?.[flag]);
   }
 
-  /** Stops every source while one worker's output is full, since any of them may feed it. */
-  holdIfFull(): void {
-    if (this.any("isFull") === this.#holds) return;
-    this.#holds = !this.#holds;
-    this.#tellAll({ kind: "hold", holds: this.#holds });
+  /** Stops every source, or lets them all go on. */
+  hold(holds: boolean): void {
+    if (holds === this.#holds) return;
+    this.#holds = holds;
+    this.#tellAll({ kind: "hold", holds });
   }
 
   startBarrier(checkpoint: number, isLast: boolean): void {
@@ -83,7 +104,7 @@ export class WorkerGroup {
   inspect(stage: string, key: Json): Promise<ActorStatus | undefined> {
     const id = ++this.#lastQuestion,
       silence = new RunError("Not every worker answered. Try again.");
-    if (this.#questions.size >= QUESTIONS_MAX) return Promise.reject(silence);
+    if (!this.isReady || this.#questions.size >= QUESTIONS_MAX) return Promise.reject(silence);
     return new Promise((resolve, reject) => {
       const settle: Question["settle"] = (answer) => {
         cancel();
@@ -98,11 +119,16 @@ export class WorkerGroup {
   }
 
   #hear(slot: number, message: WorkerMessage): void {
-    if (message.kind === "report") this.#reports[slot] = message.report;
-    else if (message.kind === "status") this.statuses[slot] = message.status;
-    else if (message.kind === "ack") {
+    if (message.kind === "status") this.statuses[slot] = message.status;
+    else if (message.kind === "report") {
+      const isFirst = this.#reports[slot] === undefined;
+      this.#reports[slot] = message.report;
+      if (isFirst && this.#holds) this.#tell(slot, { kind: "hold", holds: true });
+      this.onNews();
+    } else if (message.kind === "ack") {
       this.#acks[slot] = message.ack;
       this.#ackCount++;
+      this.onNews();
     } else {
       const question = this.#questions.get(message.id);
       if (question && (--question.unanswered === 0 || message.actor)) {
@@ -111,8 +137,13 @@ export class WorkerGroup {
     }
   }
 
+  /** Leaves out those that still restore: how they are reached is not known yet. */
   #tellAll(command: Command): void {
-    const message = encodeMessage(command);
-    this.#reports.forEach((_, slot) => this.channels.send(slot, message));
+    this.#reports.forEach((report, slot) => report && this.#tell(slot, command));
+  }
+
+  #tell(slot: number, command: Command): void {
+    if (this.#local?.slot === slot) this.#local.worker.obey(command);
+    else this.channels.send(slot, encodeMessage(command));
   }
 }

@@ -1,6 +1,6 @@
 import { unpackRows } from "../codec/packed_rows.ts";
 import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
-import { recordCounts } from "../engine/record_counts.ts";
+import { addCounts, recordCounts } from "../engine/record_counts.ts";
 import { OUTAGE_WAIT_MS } from "../engine/outage.ts";
 import { chooseShardCount } from "../engine/shards.ts";
 import { createJsonDecoder, createStreamDecoder } from "../formats/json/decoder.ts";
@@ -11,6 +11,7 @@ import { type Plan, planJob } from "../model/plan.ts";
 import { BadRecord, BATCH_RECORDS_MAX } from "../model/source.ts";
 import { suggest } from "../util/suggest.ts";
 import { AheadWarner } from "../execution/ahead_warner.ts";
+import { joinAcks } from "../execution/checkpoint_acks.ts";
 import type { Snapshot } from "../execution/committer.ts";
 import { LateWarner } from "../execution/late_warner.ts";
 import { Worker } from "../execution/worker.ts";
@@ -30,7 +31,7 @@ function bytesIn(blobs: ReadonlyMap<string, Uint8Array>): number {
   return blobs.values().reduce((sum, blob) => sum + blob.length, 0);
 }
 
-/** Runs the production engine and snapshots, with arrays for topics and a map for the store. */
+/** Runs a production worker's turns and checkpoints, with arrays for topics and a map for the store. */
 export class Driver implements JobDriver {
   readonly warnings: string[] = [];
   readonly #notify = (message: string): void => void this.warnings.push(message);
@@ -45,6 +46,8 @@ export class Driver implements JobDriver {
   #eventTimeMs = -Infinity;
   #worker: Worker;
   #saved: Omit<Snapshot, "output">;
+  /** The checkpoint that the worker started from. */
+  #start: Omit<Snapshot, "output">;
   readonly #codec: RowCodec;
   readonly #savedRows: JsonRow[] = [];
   readonly #savedLetters: string[] = [];
@@ -71,7 +74,7 @@ export class Driver implements JobDriver {
     for (const { name } of this.#plan.tables) this.setTable(name, options.tables?.[name] ?? []);
     const chains = Array(chooseShardCount([options.partitions ?? 1])).fill(EMPTY_CHAIN);
     const blank = { checkpoint: 0, finished: false, watermarkMs: null, lanes: {}, accounts: {} };
-    this.#saved = { ...blank, chains, blobs: new Map() };
+    this.#start = this.#saved = { ...blank, chains, blobs: new Map() };
     this.#worker = this.#restore();
   }
 
@@ -93,8 +96,9 @@ export class Driver implements JobDriver {
   }
 
   get accounts(): Record<string, Account> {
+    const counts = addCounts([this.#start.accounts, this.#worker.outputBuffer.accounts]);
     return Object.fromEntries(
-      Object.entries(this.#worker.outputBuffer.accounts).map(([source, account]) => [
+      Object.entries(counts).map(([source, account]) => [
         source,
         recordCounts(account),
       ]),
@@ -151,7 +155,8 @@ export class Driver implements JobDriver {
   }
 
   checkpoint(): { writtenBytes: number; storedBytes: number } {
-    const { output, blobs: added, ...state } = this.#worker.snapshot(this.#saved, RUN_ID);
+    const ack = this.#worker.snapshot(this.#saved, RUN_ID), shardOwners = ack.chains.map(() => 0);
+    const { output, blobs: added, ...state } = joinAcks(this.#start, [ack], shardOwners);
     const blobs = segmentNames(state.chains)
       .map((name) => [name, added.get(name)?.slice() ?? this.#saved.blobs.get(name)!] as const);
     this.#saved = { ...JSON.parse(JSON.stringify(state)), blobs: new Map(blobs) };
@@ -175,7 +180,7 @@ export class Driver implements JobDriver {
   }
 
   #restore(): Worker {
-    const saved = this.#saved, plan = this.#plan, partitions = this.#partitions;
+    const saved = this.#start = this.#saved, plan = this.#plan, partitions = this.#partitions;
     plan.sources.forEach(({ name }, source) => {
       for (const partition of partitions[source]) {
         partition.seek(Number(saved.lanes[name]?.[partition.id].cursor ?? 0));
@@ -197,8 +202,10 @@ export class Driver implements JobDriver {
   }
 
   #work(): void {
-    while (this.#worker.step(this.#wallMs));
-    this.#worker.dataflow.advance(this.#eventTimeMs - this.#plan.delayMs);
-    while (this.#worker.dataflow.hasDueTimers) this.#worker.step(this.#wallMs);
+    const worker = this.#worker, clock = { now: () => this.#wallMs, elapsed: () => 0 };
+    const turn = { clock, untilMs: Infinity, isHeldBack: false, hasBarrier: false };
+    while (worker.turn(turn));
+    worker.dataflow.advance(this.#eventTimeMs - this.#plan.delayMs);
+    while (worker.dataflow.hasDueTimers) worker.step(this.#wallMs);
   }
 }

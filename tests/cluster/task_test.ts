@@ -41,7 +41,7 @@ async function timesStored({ stopsMidway }) {
   const workerGroup = new WorkerGroup(assignment, systemClock, {
     packetBytesMax,
     send: (packet) => task.receive(packet),
-  });
+  }, () => {});
   const port = {
     send: (packet) => workerGroup.channels.receive(packet),
     stage: () => stored++,

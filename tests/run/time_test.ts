@@ -7,7 +7,7 @@ import { addFlags, FlagValues } from "../../runtime/cli/flags.ts";
 import { readRunSettings, RUN_FLAGS } from "../../runtime/cli/settings.ts";
 import { wireRun } from "../../runtime/cli/wire_run.ts";
 import { createRowFormatter } from "../../runtime/formats/json/row_writer.ts";
-import { runJob } from "../../runtime/execution/run.ts";
+import { runAlone } from "../../runtime/cluster/lone_node.ts";
 import { serviceTest, waitFor } from "../services/mod.ts";
 import { adRecords, batchCtr, T0 } from "../support/ctr_batch.ts";
 import { Workspace } from "../support/eddy.ts";
@@ -84,7 +84,7 @@ serviceTest("a partition that a slow sink stalls is not idle, and keeps its back
   };
   let view;
   const observer = { coordinating: (given) => view = given };
-  const running = runJob({ ...spec, observer, sinks: [() => Promise.resolve(sink)] });
+  const running = runAlone({ ...spec, observer, sinks: [() => Promise.resolve(sink)] });
   const expected = startingBefore(batchCtr(shown, []), T0 + count * 100 - 30_000);
   try {
     await waitFor("a blocked sink", () => view?.status().sinks[0].waitingMs > 0);

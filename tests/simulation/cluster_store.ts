@@ -1,5 +1,5 @@
+import type { Assignment } from "../../runtime/execution/assignment.ts";
 import {
-  type Assignment,
   type ClusterStore,
   LEASE_MS,
   type Member,

@@ -1,7 +1,7 @@
 import { ClusterNode } from "../../runtime/cluster/node.ts";
 import { startTask } from "../../runtime/execution/task.ts";
 import type { Row } from "../../runtime/model/schema.ts";
-import type { Outcome } from "../../runtime/execution/run.ts";
+import type { Outcome } from "../../runtime/execution/outcome.ts";
 import type { RunSpec } from "../../runtime/execution/spec.ts";
 import { SimulatedClusterStore } from "./cluster_store.ts";
 import type { Dice } from "./dice.ts";

@@ -5,7 +5,7 @@ import { addFlags, FlagValues } from "../../runtime/cli/flags.ts";
 import { loadJobs } from "../../runtime/cli/load_jobs.ts";
 import { readRunSettings, RUN_FLAGS } from "../../runtime/cli/settings.ts";
 import { wireRun } from "../../runtime/cli/wire_run.ts";
-import { runJob } from "../../runtime/execution/run.ts";
+import { runAlone } from "../../runtime/cluster/lone_node.ts";
 
 const command = addFlags(new Command().argument("<job>"), RUN_FLAGS).parse(Deno.args.slice(1), {
   from: "user",
@@ -18,7 +18,7 @@ const spec = wireRun(job, readRunSettings(new FlagValues(command, RUN_FLAGS)), {
 
 let turnsLeft = Number(Deno.env.get("CRASH_TURN") ?? 1), elapsedMs = 0;
 let mayRead = true;
-await runJob({
+await runAlone({
   ...spec,
   clock: { ...spec.clock, elapsed: () => elapsedMs += 10_000 },
   async openSources(contexts) {

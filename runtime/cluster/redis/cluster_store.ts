@@ -1,6 +1,6 @@
 import type { Redis } from "ioredis";
+import type { Assignment } from "../../execution/assignment.ts";
 import {
-  type Assignment,
   type ClusterStore,
   DefinitionMismatch,
   LEASE_MS,
