@@ -15,7 +15,9 @@ export interface Aggregate<Name extends string = string, Gives = Scalar | "same"
   readonly column?: Name;
   /** Whether each value counts only once. */
   readonly distinct?: boolean;
-  /** The field of the running value, given that of the column. Without it, values are only counted. */
+  /**
+   * The field of the running value, given that of the column. Without it, values are only counted.
+   */
   running?(column: Scalar): Scalar;
   /** Joins two running values, or one and a value of the column. */
   merge?(a: unknown, b: unknown, self: Pick<Sender<never>, "text">, column: Scalar): unknown;

@@ -12,7 +12,9 @@ export type DeduplicateOptions<Fields extends Schema> =
     /** The fields that make two events the same. */
     readonly key: readonly Column<Fields>[];
     readonly time: Column<Fields>;
-    /** How far behind the watermark an event may come. Keys are kept that much longer. Default 0. */
+    /**
+     * How far behind the watermark an event may come. Keys are kept that much longer. Default 0.
+     */
     readonly graceMs?: number;
   }
   & (

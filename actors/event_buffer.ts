@@ -7,7 +7,7 @@ export type BufferingActor = Pick<
   "state" | "watermark" | "wakeAt" | "text"
 >;
 
-/** In a fuller buffer, events that come newest first would each leave a timer behind. */
+/** With more held, events that come newest first would each leave a timer behind. */
 const EXACT_TIMERS_MAX = 16;
 /** A busy key gives about so many events for one timer, so that the engine can pause between. */
 const RELEASED_MAX = 64;

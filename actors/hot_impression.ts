@@ -40,7 +40,9 @@ export class HotImpression {
     return { showings, clicks };
   }
 
-  /** Sends each click once for a campaign's showings in one window. Both lists are in time order. */
+  /**
+   * Sends each click once for a campaign's showings in one window. Both lists are in time order.
+   */
   #tally(self: ImpressionSelf, showings: Showing[], clicks: readonly HeldClick[]): Showing[] {
     const { window, within, join } = this.rules;
     const { campaign_id } = showings[0], window_start = windowStart(showings[0].ts, window);

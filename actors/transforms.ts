@@ -83,7 +83,9 @@ export function filter<Fields extends Schema>(
   }) as Stream<Fields>;
 }
 
-/** Adds columns from the table row whose key is in the field `by`. With no such row they are null. */
+/**
+ * Adds columns from the table row whose key is in the field `by`. With no such row they are null.
+ */
 export function lookUp<Fields extends Schema, Known extends Schema, Taken extends Column<Known>>(
   input: Stream<Fields>,
   options: {

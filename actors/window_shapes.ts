@@ -14,9 +14,13 @@ export type WindowShape = FixedWindows | { readonly kind: "session"; readonly ga
 
 /** Options of {@linkcode tumbling}. */
 export interface TumblingOptions {
-  /** A zone such as `Europe/Paris`, whose clock the windows follow: a day may have 23 or 25 hours. */
+  /**
+   * A zone such as `Europe/Paris`, whose clock the windows follow: a day may have 23 or 25 hours.
+   */
   readonly zone?: string;
-  /** Starts each window this much later on that clock, as for a business day from 04:00. Default 0. */
+  /**
+   * Starts each window this much later on that clock, as for a business day from 04:00. Default 0.
+   */
   readonly offsetMs?: number;
 }
 

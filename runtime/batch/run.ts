@@ -56,8 +56,8 @@ async function runOnSchedule(setup: BatchSetup, schedule: Schedule): Promise<voi
 }
 
 /**
- * Runs a batch job once, for its `date`. With none, it runs on its schedule until the signal aborts,
- * goes on after a day that failed, and makes up no missed days.
+ * Runs a batch job once, for its `date`. With none, it runs on its schedule until the signal
+ * aborts, goes on after a day that failed, and makes up no missed days.
  */
 export async function runBatch(batch: Batch, options: BatchOptions): Promise<void> {
   const { name, besideGeneratedRun, clock = systemClock } = options;

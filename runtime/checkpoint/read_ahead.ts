@@ -1,4 +1,6 @@
-/** Gives blobs in order while the next `count` are on their way, so that no round trip is waited. */
+/**
+ * Gives blobs in order while the next `count` are on their way, so that no round trip is waited.
+ */
 export async function* readAhead(
   names: readonly string[],
   read: (name: string) => Promise<Uint8Array | undefined>,

@@ -30,7 +30,9 @@ const SETTINGS = `
   PRAGMA cache_size = -2048;
 `;
 
-/** A plain name stands as it is. Any other gets a hash, as file systems fold case and limit length. */
+/**
+ * A plain name stands as it is. Any other gets a hash, as file systems fold case and limit length.
+ */
 function fileNameOf(runName: string): string {
   if (/^[a-z0-9][a-z0-9_-]{0,63}$/.test(runName)) return `${runName}.sqlite`;
   const hash = createHash("sha256").update(JSON.stringify(runName)).digest("hex").slice(0, 24);
@@ -127,7 +129,9 @@ class SqliteStore implements StateStore {
     });
   }
 
-  /** SQLite blocks the thread, so a large commit gives the stream turns and waits for the disk here. */
+  /**
+   * SQLite blocks the thread, so a large commit gives the stream turns and waits for the disk here.
+   */
   async #apply({ put, remove }: StoreChanges): Promise<void> {
     const insert = this.database.prepare("INSERT OR REPLACE INTO blobs VALUES (?, ?)");
     const erase = this.database.prepare("DELETE FROM blobs WHERE name = ?");

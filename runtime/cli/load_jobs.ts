@@ -31,7 +31,9 @@ async function importJob(file: string): Promise<Job | Batch | undefined> {
   }
 }
 
-/** The jobs that a shipped name, a file or a folder stands for. `jobs` falls back on the shipped. */
+/**
+ * The jobs that a shipped name, a file or a folder stands for. `jobs` falls back on the shipped.
+ */
 export async function loadJobs(target: string): Promise<(Job | Batch)[]> {
   const shipped = new Map(scriptsIn(SHIPPED_FOLDER).map((file) => [basename(file, ".ts"), file]));
   const path = shipped.get(target) ??

@@ -2,6 +2,8 @@ import { type RecordCounts, recordCounts, total } from "../engine/record_counts.
 import type { LookupCounts } from "../model/lookup_counts.ts";
 import type { Outcome } from "../execution/outcome.ts";
 
+const DEAD_LETTERED = "sent to the dead-letter queue";
+
 /** Intl takes longer to load than a small run does. */
 export function grouped(count: number): string {
   return String(count).replace(/\B(?=(\d{3})+$)/g, ",");
@@ -23,10 +25,10 @@ export function countLines(source: string, counts: RecordCounts): string[] {
   const fates = [
     withParts("counted", remarks, counted),
     withParts("skipped", skipped),
-    withParts("set aside", setAside),
+    withParts(DEAD_LETTERED, setAside),
   ];
   const stageLines = Object.entries(stages).map(([id, { skipped, remarks, late }]) =>
-    `    in stage ${id}: ${withParts("skipped", skipped)}, ${withParts("set aside", { late })}` +
+    `    in stage ${id}: ${withParts("skipped", skipped)}, ${withParts(DEAD_LETTERED, { late })}` +
     (total(remarks) > 0 ? `, ${withParts("with a remark", remarks)}` : "")
   );
   return [`  ${source}: ${grouped(read)} read, ${fates.join(", ")}`, ...stageLines];

@@ -1,4 +1,6 @@
-/** Carries packets between nodes. It may lose, repeat, delay or reorder them, but not alter them. */
+/**
+ * Carries packets between nodes. It may lose, repeat, delay or reorder them, but not alter them.
+ */
 export interface Network {
   /** The largest packet that it takes. At least 1 KiB. */
   readonly packetBytesMax: number;

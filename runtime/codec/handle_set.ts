@@ -7,7 +7,9 @@ import { IntStack } from "./int_stack.ts";
 export class HandleSet implements IdSet {
   readonly #ids: IdTable;
   readonly #inOrder = new IntStack();
-  /** Linear probing, at most half full. It is filled only once an id comes that some set may hold. */
+  /**
+   * Linear probing, at most half full. It is filled only once an id comes that some set may hold.
+   */
   #index = new Int32Array(16);
   #indexedCount = 0;
   #savedCount = 0;

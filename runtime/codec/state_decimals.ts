@@ -1,5 +1,6 @@
-// A decimal in an actor's state has six decimals once the handler has returned. Packing sees to that
-// for a small state. This does it for one that stays an object, so that a restore changes nothing.
+// A decimal in an actor's state has six decimals once the handler has returned. Packing sees to
+// that for a small state. This does it for one that stays an object, so that a restore changes
+// nothing.
 import { Decimal, FIELD_DECIMALS, smallMicros } from "../model/decimal.ts";
 import type { Row, StateSchema } from "../model/schema.ts";
 import { compile, eachField, quote } from "./field_code.ts";

@@ -15,7 +15,7 @@ const METRICS = {
   eddy_workers: "Workers of this process",
   eddy_records_read_total: "Records read, as of the last checkpoint",
   eddy_records_skipped_total: "Records left out by a rule",
-  eddy_dead_letters_total: "Records set aside",
+  eddy_dead_letters_total: "Records sent to the dead-letter queue",
   eddy_table_lookups_total: "Lookups in a table, as of the last checkpoint",
   eddy_table_misses_total: "Lookups that found no row",
   eddy_checkpoints_total: "Checkpoints taken",

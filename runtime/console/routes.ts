@@ -12,7 +12,7 @@ export interface BatchWindow {
 }
 
 /** All that one process shows. */
-export interface Exhibit {
+export interface ConsoleJobs {
   readonly streams: readonly JobWindow[];
   readonly batches: readonly BatchWindow[];
 }
@@ -79,7 +79,7 @@ async function streamRoute(
 }
 
 /** Answers a GET request. */
-export async function route({ streams, batches }: Exhibit, url: URL): Promise<Response> {
+export async function route({ streams, batches }: ConsoleJobs, url: URL): Promise<Response> {
   const path = url.pathname.slice(1);
   if (path === "healthz") return new Response("ok\n");
   if (path === "readyz") {

@@ -1,7 +1,7 @@
 import { messageOf, RunError, UsageError } from "../util/errors.ts";
 import { setting } from "../util/setting.ts";
 import { guard, isLoopback } from "./access.ts";
-import { type Exhibit, route } from "./routes.ts";
+import { type ConsoleJobs, route } from "./routes.ts";
 
 export interface ConsoleOptions {
   readonly hostname: string;
@@ -25,7 +25,7 @@ const SAFE_HEADERS = {
 
 async function respond(
   request: Request,
-  exhibit: Exhibit,
+  jobs: ConsoleJobs,
   { hostname, token }: ConsoleOptions,
 ): Promise<Response> {
   try {
@@ -36,7 +36,7 @@ async function respond(
       });
     }
     return guard(request, isLoopback(hostname), token) ??
-      await route(exhibit, new URL(request.url));
+      await route(jobs, new URL(request.url));
   } catch (thrown) {
     const status = thrown instanceof UsageError ? 400 : thrown instanceof RunError ? 503 : 500;
     return Response.json({ error: messageOf(thrown) }, { status });
@@ -44,7 +44,7 @@ async function respond(
 }
 
 /** Serves the page, the JSON API and the metrics. */
-export function openConsole(exhibit: Exhibit, options: ConsoleOptions): OpenConsole {
+export function openConsole(jobs: ConsoleJobs, options: ConsoleOptions): OpenConsole {
   const { hostname, port, mayMove, token } = options, closing = new AbortController();
   if (!isLoopback(hostname) && token === undefined) {
     throw new UsageError(
@@ -56,7 +56,7 @@ export function openConsole(exhibit: Exhibit, options: ConsoleOptions): OpenCons
     const server = Deno.serve(
       { hostname, port, signal: closing.signal, onListen() {} },
       async (request) => {
-        const response = await respond(request, exhibit, options);
+        const response = await respond(request, jobs, options);
         for (const [name, value] of Object.entries(SAFE_HEADERS)) response.headers.set(name, value);
         return response;
       },
@@ -67,7 +67,7 @@ export function openConsole(exhibit: Exhibit, options: ConsoleOptions): OpenCons
     return { url: `http://${host}:${server.addr.port}/`, [Symbol.dispose]: () => closing.abort() };
   } catch (thrown) {
     if (mayMove && thrown instanceof Deno.errors.AddrInUse) {
-      return openConsole(exhibit, { ...options, port: 0, mayMove: false });
+      return openConsole(jobs, { ...options, port: 0, mayMove: false });
     }
     throw new RunError(`The console cannot listen on ${hostname}:${port}: ${messageOf(thrown)}.`, {
       remedy: `Give ${setting("http")} another address, or off.`,

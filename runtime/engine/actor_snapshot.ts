@@ -41,8 +41,9 @@ export class ActorSnapshots implements Saver {
   }
 
   /**
-   * Fixes the moment that the snapshot shows. Handlers may run until `proceed` is through: the store
-   * has each actor written before one touches it, and puts new and moved blocks behind `#end`.
+   * Fixes the moment that the snapshot shows. Handlers may run until `proceed` is through: the
+   * store has each actor written before one touches it, and puts new and moved blocks behind
+   * `#end`.
    */
   begin(target: SnapshotTarget): void {
     const { actors, ids } = this, { ended } = actors, { writers, whole, entries } = target;

@@ -1,7 +1,7 @@
 import { Buffer, isUtf8 } from "node:buffer";
 import type { Origin } from "../model/source.ts";
 
-/** Why a record was set aside. */
+/** Why a record was sent to the dead-letter queue. */
 export type DeadReason = "bad" | "late" | "future";
 
 /** A record as a dead letter shows it: its source, its position, and `raw` or `raw_base64`. */

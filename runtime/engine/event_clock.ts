@@ -26,7 +26,9 @@ const STEADY_RECORDS_PER_WITNESS = 16;
 
 /** What is known of the records after the one that is observed. */
 export interface Lookahead {
-  /** Whether they speak against a jump: by going on from `fromMs`, or by being fewer than needed. */
+  /**
+   * Whether they speak against a jump: by going on from `fromMs`, or by being fewer than needed.
+   */
   doubts(fromMs: number, jumpMs: number, recordsNeeded: number): boolean;
 }
 
@@ -70,7 +72,9 @@ export class EventClock {
   movedWallMs = -Infinity;
   /** When that record was read, which is earlier if its time was ahead of the wall clock. */
   movedReadMs = -Infinity;
-  /** The records since then whose times the partition had already reached, and when the last came. */
+  /**
+   * The records since then whose times the partition had already reached, and when the last came.
+   */
   oldRecords = 0;
   oldWallMs = -Infinity;
   /** When a record last repeated the very time that the partition had reached. */

@@ -4,7 +4,9 @@ import { FIRST_PLACE, NOWHERE } from "./actor_heap.ts";
 import type { ActorStore } from "./actor_store.ts";
 import { TAKEN_TIMERS_MIN, TimerQueue } from "./timer_queue.ts";
 
-/** To find the earliest of a hot key's items takes a look at each, so that is not done every time. */
+/**
+ * To find the earliest of a hot key's items takes a look at each, so that is not done every time.
+ */
 const ITEMS_PER_CALL = 1024;
 
 /**

@@ -17,7 +17,9 @@ export interface TimeRules {
   readonly delayMs: number;
   /** `Infinity` for never. */
   readonly idleAfterMs: number;
-  /** How long to wait for a busy source that has fallen silent. Unset, it is idle like any other. */
+  /**
+   * How long to wait for a busy source that has fallen silent. Unset, it is idle like any other.
+   */
   readonly outageWaitMs?: number;
 }
 
@@ -59,7 +61,9 @@ export class PartitionTracker {
     return this.partition.floorMs ?? this.clock.trustedMs - this.#rules.delayMs;
   }
 
-  /** How far all partitions together may be ahead, for this one to be read while another holds back. */
+  /**
+   * How far all partitions together may be ahead, for this one to be read while another holds back.
+   */
   get recordsAheadMax(): number {
     const { lag = 0, floorMs } = this.partition;
     const isBacklog = floorMs !== undefined || lag > BACKLOG_RECORDS_AHEAD_MAX;
@@ -153,7 +157,8 @@ export class PartitionTracker {
       lowestMs: isCurrent ? watermarkMs : Infinity,
       activity,
     };
-    // Times that are cut to the minute or the day repeat too, and the wall clock must not pass them.
+    // Times that are cut to the minute or the day repeat too, and the wall clock must not pass
+    // them.
     const isRepeating = idle && idle.untilMs - repeatedWallMs < this.#rules.idleAfterMs;
     const isLive = lagMs !== null && !isRepeating;
     return {

@@ -7,7 +7,9 @@ export interface SourceProgress {
   readonly hasActive: boolean;
   /** For how long all idle ones have brought no event time; `Infinity` if none is idle. */
   readonly silentMs: number;
-  /** When any last read a record that brought event time; `Infinity` if any may have one waiting. */
+  /**
+   * When any last read a record that brought event time; `Infinity` if any may have one waiting.
+   */
   readonly lastReadMs: number;
   /** The highest watermark. */
   readonly highestMs: number;
@@ -23,7 +25,9 @@ export interface SourceProgress {
 export interface Progress {
   /** The lowest watermark of those that hold results back; `Infinity` if none does. */
   readonly activeMs: number;
-  /** The wall-clock time up to which all idle ones surely had nothing; `Infinity` if none is idle. */
+  /**
+   * The wall-clock time up to which all idle ones surely had nothing; `Infinity` if none is idle.
+   */
   readonly idleUntilMs: number;
   /** The highest watermark of any stream partition. */
   readonly highestMs: number;

@@ -21,7 +21,7 @@ export interface SourceCounts {
   stages?: Record<string, StageCounts>;
 }
 
-/** An account in which each record stands once. What is no share of the records stands apart. */
+/** Counts in which each record stands once. What stages did with other messages is in `stages`. */
 export type RecordCounts = Omit<SourceCounts, "stages"> & {
   /** Those in a result, or that wait in an actor for theirs. */
   readonly counted: number;
@@ -38,7 +38,7 @@ export function emptyCounts(): SourceCounts {
   return { read: 0, skipped: {}, remarks: {}, setAside: { bad: 0, late: 0, future: 0 } };
 }
 
-/** Adds to the skipped records or the remarks of an account. */
+/** Adds to the skipped records or the remarks of a source. */
 export function enter(counts: Record<string, number>, rule: string, count: number): void {
   if (Object.hasOwn(counts, rule)) counts[rule] += count;
   else if (Object.keys(counts).length < RULES_MAX) counts[rule] = count;
@@ -50,11 +50,11 @@ function enterAll(sums: Record<string, number>, counts: Record<string, number>, 
 }
 
 export function stageCounts(
-  account: SourceCounts,
+  sourceCounts: SourceCounts,
   id: string,
   isOfRecords: boolean,
 ): StageCounts {
-  const stages = account.stages ??= {};
+  const stages = sourceCounts.stages ??= {};
   if (!Object.hasOwn(stages, id)) stages[id] = { skipped: {}, remarks: {}, late: 0, isOfRecords };
   return stages[id];
 }
@@ -88,8 +88,8 @@ export function total(counts: Readonly<Record<string, number>>): number {
   return Object.values(counts).reduce((sum, count) => sum + count, 0);
 }
 
-export function recordCounts({ stages = {}, ...account }: SourceCounts): RecordCounts {
-  const { read, skipped, remarks, setAside } = structuredClone(account);
+export function recordCounts({ stages = {}, ...sourceCounts }: SourceCounts): RecordCounts {
+  const { read, skipped, remarks, setAside } = structuredClone(sourceCounts);
   const counted = (): number => read - total(skipped) - total(setAside);
   const apart: NonNullable<RecordCounts["stages"]> = {};
   function setApart(isChosen: (stage: StageCounts) => boolean): void {

@@ -1,7 +1,9 @@
 import type { RepeatedTime } from "../model/repeated_time.ts";
 import type { EventClock } from "./event_clock.ts";
 
-/** In a sparse partition a long gap is likelier than a record this share of the hour out of order. */
+/**
+ * In a sparse partition a long gap is likelier than a record this share of the hour out of order.
+ */
 const SPARSE_DISORDER_SHARE = 1 / 6;
 /** A first record this close to the wall clock was written just now. */
 const JUST_NOW_MS = 120_000;

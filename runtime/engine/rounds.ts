@@ -97,9 +97,9 @@ function scopeOf(state: StateSchema, actors: ActorStore): object {
 }
 
 /**
- * Loads each actor, runs `call`, and stores what it left. The reference implementation of this is `ActorStore`'s
- * `stateAt`, `keep` and `addTimer`, which also take the rare cases. All actors of a round borrow
- * the same lists, since the first push to a new array costs more than most handlers do.
+ * Loads each actor, runs `call`, and stores what it left. `ActorStore`'s `stateAt`, `keep` and
+ * `addTimer` are the reference implementation, and take the rare cases. All actors of a round
+ * borrow the same lists, since the first push to a new array costs more than most handlers do.
  */
 function roundCode(state: StateSchema, before: string, call: string): string {
   const flagsWord = `words[(place << 1) + ${FLAGS_WORD}]`;

@@ -129,7 +129,9 @@ export class Stage {
     return count;
   }
 
-  /** Has each actor send its result so far. Whatever it does goes to a scratch copy of the stage. */
+  /**
+   * Has each actor send its result so far. Whatever it does goes to a scratch copy of the stage.
+   */
   peek(scratch: Stage): void {
     const { actors, plan: { onPeek } } = this, { heap } = actors, commons = scratch.#commons;
     commons.finalTimers = 0;

@@ -30,7 +30,9 @@ export class TimerQueue {
   #chunks = new Int32Array(64 * CHUNK_WORDS);
   #chunksEnd = CHUNK_WORDS;
   #freeChunk = NO_CHUNK;
-  /** Where the chains of recent times go on. A time that has lost its slot starts a second chain. */
+  /**
+   * Where the chains of recent times go on. A time that has lost its slot starts a second chain.
+   */
   readonly #recentTimes = new Float64Array(1 << RECENT_BITS).fill(NaN);
   readonly #recentEnds = new Int32Array(1 << RECENT_BITS);
 

@@ -20,8 +20,8 @@ const ZONE_HOURS = [
 ].sort((a, b) => a - b);
 
 /**
- * Warns, once for a source, that it is ahead of the wall clock as a whole. It judges by checkpoints,
- * which cover all workers.
+ * Warns, once for a source, that it is ahead of the wall clock as a whole. It judges by
+ * checkpoints, which cover all workers.
  */
 export class AheadWarner {
   readonly #warned = new Set<string>();

@@ -36,7 +36,9 @@ export interface ChannelMuxOptions {
   deliver(from: number, message: Uint8Array): void;
 }
 
-/** One endpoint's channels to all others, for one generation. It cannot tell a thread from a node. */
+/**
+ * One endpoint's channels to all others, for one generation. It cannot tell a thread from a node.
+ */
 export class ChannelMux {
   readonly #channels: readonly Channel[];
 

@@ -5,7 +5,9 @@ export const SLICE_MS = 5;
 /** Idleness and the generator move with the clock, so a resting worker looks again this often. */
 export const REST_MS_MAX = 100;
 
-/** Results bring a checkpoint forward, but checkpoints may take only one part in this of the time. */
+/**
+ * Results bring a checkpoint forward, but checkpoints may take only one part in this of the time.
+ */
 const WORK_PER_CHECKPOINT = 10;
 const EARLY_GAP_MS_MIN = 50;
 /** However dear checkpoints are, a live result waits no longer for the next to start. */

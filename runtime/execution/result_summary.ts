@@ -11,7 +11,7 @@ const ROWS_MAX = 500;
 const DEAD_LETTERS_MAX = 50;
 const TEXT_CHARS_MAX = 500;
 
-/** A {@linkcode ResultSummary} as JSON. A chart is found by its declaration, so a changed one starts anew. */
+/** A summary as JSON. A chart is found by its declaration, so a changed one starts anew. */
 export interface SavedResultSummary {
   readonly charts: Readonly<Record<string, SavedBook>>;
   readonly rows: readonly Json[];

@@ -43,7 +43,9 @@ export interface RunSpec {
   readonly observer?: RunObserver;
   readonly checkpointEveryMs: number;
   readonly idleAfterMs: number;
-  /** How long to wait for a busy source that has fallen silent. Unset, it is idle like any other. */
+  /**
+   * How long to wait for a busy source that has fallen silent. Unset, it is idle like any other.
+   */
   readonly outageWaitMs?: number;
   readonly failOnBadRecord: boolean;
   readonly overwrite: boolean;

@@ -28,7 +28,7 @@ function timeOf(text: string | null): number {
   return text === null ? -Infinity : Date.parse(text);
 }
 
-/** The watermark that the first timer needs, of the stages that hold open windows, or else of any stage. */
+/** The watermark that the first timer needs: of the stages with open windows, or else of any. */
 function nextDueMs({ workers, windowStages, neededWatermark }: Situation): number | undefined {
   const waiting = workers.flatMap(({ stages }) => stages).filter(({ nextTimer }) =>
     nextTimer !== null

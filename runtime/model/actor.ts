@@ -62,9 +62,9 @@ export interface Self<State, Output, Key = unknown, Input extends string = strin
     table: Lookup<Fields>,
     key: Id | string,
   ): Readonly<Infer<Fields>> | undefined;
-  /** Enters in the run's record counts that a record from `input` was left out by the named rule. */
+  /** Counts a record from `input` as skipped by the named rule. */
   skip(input: Input, rule: string): void;
-  /** Enters in the run's record counts that a record from `input` was counted, but with a remark. */
+  /** Adds a remark to the record counts, for a record from `input` that was counted. */
   remark(input: Input, remark: string): void;
   /**
    * Makes the record behind this message a dead letter with the reason `late`.
@@ -97,8 +97,8 @@ export type SelfOf<
 
 /**
  * How far back the times may lie that a stage has yet to send in one column. A number is the most
- * milliseconds that they may be behind the stage's watermark. Of an object's parts the lowest counts,
- * and one with none says that nothing bounds the times.
+ * milliseconds that they may be behind the stage's watermark. Of an object's parts the lowest
+ * counts, and one with none says that nothing bounds the times.
  */
 export type Hold<State = never, Key = never, Input extends string = string> = number | {
   /** The lowest time that may still be sent, once the timers up to `watermark` have fired. */

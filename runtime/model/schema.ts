@@ -18,7 +18,9 @@ export interface Field<Value = unknown, Kind extends FieldKind = FieldKind> {
   readonly fallback?: Value;
   /** The fields of a list's items. */
   readonly items?: Schema;
-  /** Never null, yet optional in checkpoints and sinks. So are the fields that an inner join takes. */
+  /**
+   * Never null, yet optional in checkpoints and sinks. So are the fields that an inner join takes.
+   */
   readonly storedAsOptional?: boolean;
 }
 

@@ -165,6 +165,7 @@ export function badRecordError(position: Position, error: string): RunError {
   const place = describePosition(position);
   return new RunError(`Bad record in ${place}: ${error}.`, {
     place,
-    remedy: `To set such records aside and go on, run with ${setting("onBadRecord")} dead-letter.`,
+    remedy: "To send such records to the dead-letter queue and go on, run with " +
+      `${setting("onBadRecord")} dead-letter.`,
   });
 }

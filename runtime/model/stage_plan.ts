@@ -33,7 +33,7 @@ export interface InputPlan {
   readonly name: string;
   readonly from: StreamIndex;
   readonly fields: Schema;
-  /** The source whose accounts a skipped message is entered in: the first that feeds it. */
+  /** The source that a skipped message is counted for: the first that feeds it. */
   readonly source: number;
   readonly handle: Handler;
   readonly combine?: (into: Row, message: Row) => boolean;

@@ -168,7 +168,9 @@ export interface RunObserver {
     readonly reason: string;
     readonly nodes: readonly NodeStatus[];
   }): void;
-  /** On the coordinator: these rows have reached every sink. After a failure some may come again. */
+  /**
+   * On the coordinator: these rows have reached every sink. After a failure some may come again.
+   */
   published?(rows: readonly Row[]): void;
   /** On every node, about twice a second: how its own workers are doing. */
   workers?(statuses: readonly WorkerStatus[]): void;

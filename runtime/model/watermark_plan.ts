@@ -9,7 +9,9 @@ export type WatermarkIndex = number;
 
 /** All sources share one watermark. */
 export const SOURCE_WATERMARK: WatermarkIndex = 0;
-/** No watermark, but it only rises and is shared as they are: the newest time of any late record. */
+/**
+ * No watermark, but it only rises and is shared as they are: the newest time of any late record.
+ */
 export const NEWEST_LATE_RECORD: WatermarkIndex = 1;
 
 /** The watermark of a column that a stage sends: the lowest of the parts that it has. */
@@ -62,7 +64,9 @@ interface Watermark {
 interface Origin {
   /** Whether they stem from a source's `time`, so that the job's delay bounds them. */
   readonly isEventTime: boolean;
-  /** False once a record from behind the delay may have waited in state, and be on its way still. */
+  /**
+   * False once a record from behind the delay may have waited in state, and be on its way still.
+   */
   readonly isExact: boolean;
   /** The nearest stage that may hold them back and does not say so. */
   readonly undeclared?: LateSender;

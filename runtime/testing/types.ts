@@ -94,7 +94,8 @@ export interface JobDriver {
   checkpoint(): { writtenBytes: number; storedBytes: number };
   /**
    * Takes a checkpoint, throws the engine away and restores it from the stored bytes. With
-   * `checkpointFirst: false` it goes back to the checkpoint before, and reads what came since again.
+   * `checkpointFirst: false` it goes back to the checkpoint before, and reads what came since
+   * again.
    */
   crashAndRestore(options?: { readonly checkpointFirst?: boolean }): void;
   /** Ends the input, which closes every window, and gives all rows. */

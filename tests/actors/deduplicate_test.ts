@@ -66,7 +66,7 @@ Deno.test("deduplicate never passes a repeat, however far behind the delay it co
   fc.assert(property, { seed: 1, numRuns: 100 });
 });
 
-Deno.test("deduplicate passes a new event within its grace, and sets an older one aside", () => {
+Deno.test("deduplicate passes a new event within its grace, and makes an older one a dead letter", () => {
   const driver = testJob(dedupJob({ horizonMs: 1000, graceMs: 5000 }));
   const [fresh, old] = [5000, 4999].map((ms) => ({ key: `k${ms}`, note: "n", ts: T0 + ms }));
   driver.advanceEventTime(T0 + 10_000);

@@ -104,7 +104,7 @@ Deno.test("a window that waits for a join's interval misses none of its rows", (
   fc.assert(property, { seed: 1, numRuns: 50 });
 });
 
-Deno.test("intervalJoin joins a left event within its grace, and sets older ones aside", () => {
+Deno.test("intervalJoin joins a left event within its grace, and makes older ones dead letters", () => {
   const driver = testJob(
     joinJob({ fromMs: -5000, toMs: 0, graceMs: 3000, join: "inner", match: "all" }),
   );

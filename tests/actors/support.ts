@@ -31,7 +31,7 @@ export const groups = (
   keyOf,
 ) => [...Map.groupBy(rows, (row) => JSON.stringify(keyOf(row))).values()];
 
-/** Delivers each source's records, and checks the rows and that nothing is left or set aside. */
+/** Delivers each source's records, and checks the rows and that nothing is left or a dead letter. */
 export function assertGives(job, records, expected, { delayMs, delivery, time = "ts", ...rest }) {
   const events = Object.entries<object[]>(records).flatMap(([source, all]) =>
     all.map((record) => ({ source, record, timeMs: record[time[source] ?? time] }))

@@ -21,7 +21,7 @@ function roomJob(room) {
   }, { tables });
 }
 
-Deno.test("filter, lookUp and map equal their array twins, with an id, a text or a number as key", () => {
+Deno.test("filter, lookUp and map equal the same on arrays, with an id, a text or a number as key", () => {
   const rooms = [{ number: 1, wing: "east" }, { number: "2", wing: "west" }];
   const property = fc.property(
     many({ room: orNull(fc.nat(3)), guests: fc.nat(2), ts: times }),

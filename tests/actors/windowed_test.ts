@@ -196,7 +196,7 @@ Deno.test("a session takes events behind the delay, unless they touch a closed o
   assert.deepEqual(lettersOf(driver), at(9999, 9998).map((event) => ["late", event]));
 });
 
-Deno.test("windowed counts or sets aside each event once, in windows that never overlap", () => {
+Deno.test("windowed counts or dead-letters each event once, in windows that never overlap", () => {
   const shapes = fc.constantFrom(tumbling(10_000), session(2500), session(12_000));
   const property = fc.property(many({ ts: times }), shapes, (events, window) => {
     const driver = testJob(windowJob({ window }));

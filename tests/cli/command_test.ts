@@ -33,7 +33,8 @@ Deno.test("no row of a file is late, and files keep no state", async () => {
     clicks: records.clicks.toSorted((a, b) => a.click_id.localeCompare(b.click_id)),
   });
   const { stdout } = await space.run(["run", "ctr", ...sources, "--sink", "jsonl:-"], {
-    says: /impressions: 3,177 read, 3,000 counted, 177 skipped \(repeat: 177\), 0 set aside/,
+    says:
+      /impressions: 3,177 read, 3,000 counted, 177 skipped \(repeat: 177\), 0 sent to the dead-letter queue/,
   });
   assertSameRows(parseLines(stdout), expected);
   assert.ok(!existsSync(space.at(".eddy")) && !existsSync(space.at("output")));
@@ -54,7 +55,8 @@ Deno.test("a bad record stops the run, or becomes a dead letter with its bytes",
   });
 
   const { stderr } = await space.run([...args, "--overwrite", "--on-bad-record", "dead-letter"], {
-    says: /3,180 read, 3,000 counted, 178 skipped \(.*empty: 1.*\), 2 set aside \(bad: 2\)/,
+    says:
+      /3,180 read, 3,000 counted, 178 skipped \(.*empty: 1.*\), 2 sent to the dead-letter queue \(bad: 2\)/,
   });
   assertSameRows(await space.rows("output/ctr_results"), expected);
   const letters = parseLines(

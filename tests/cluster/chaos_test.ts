@@ -101,7 +101,10 @@ serviceTest(
     const impressions = await topicRows(kafka.brokers, topics.names.impressions);
     const clicks = await topicRows(kafka.brokers, topics.names.clicks);
     for (const [source, { length }] of Object.entries({ impressions, clicks })) {
-      assert.match(stderr, RegExp(`${source}: ${length.toLocaleString("en")} read.* 0 set aside`));
+      assert.match(
+        stderr,
+        RegExp(`${source}: ${length.toLocaleString("en")} read.* 0 sent to the dead-letter queue`),
+      );
     }
     const expected = batchCtr(impressions, clicks, { window: 2000 });
     assertSameRows(await space.rows("csv"), expected);

@@ -224,7 +224,7 @@ Deno.test("ctr counts records behind the delay while their window is open", () =
   assert.deepEqual(driver.deadLetters, []);
 });
 
-Deno.test("ctr sets aside records whose window has closed", () => {
+Deno.test("ctr makes dead letters of records whose window has closed", () => {
   const driver = testJob(ctr);
   driver.send("impressions", [shown("1", 25_000)]);
   driver.advanceEventTime(T0 + 50_000);

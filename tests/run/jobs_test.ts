@@ -28,7 +28,7 @@ Deno.test("run jobs runs all five with no service, and each writes", async () =>
   const { code, stdout, stderr } = await run.stop();
   assert.equal(code, 0, stderr);
   assert.match(stdout, /premium_amount/);
-  assert.equal(stderr.match(/ 0 set aside/g).length, 6);
+  assert.equal(stderr.match(/ 0 sent to the dead-letter queue/g).length, 6);
   assert.deepEqual([...Deno.readDirSync(space.at("output"))].map(({ name }) => name), ["demo"]);
 });
 

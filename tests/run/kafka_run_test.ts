@@ -94,7 +94,7 @@ serviceTest(
   },
 );
 
-serviceTest("a bad record in a topic stops the run, which goes on once it may set it aside", [
+serviceTest("a bad record in a topic stops the run, which goes on with a dead-letter queue", [
   "kafka",
 ], async ({ kafka }) => {
   await using space = new Workspace();
@@ -106,7 +106,9 @@ serviceTest("a bad record in a topic stops the run, which goes on once it may se
     code: 1,
     says: /topic impressions-\w+, partition 2, offset 7: ts.*soon.*--on-bad-record dead-letter/,
   });
-  await space.run([...args, "--on-bad-record", "dead-letter"], { says: /1 set aside \(bad: 1\)/ });
+  await space.run([...args, "--on-bad-record", "dead-letter"], {
+    says: /1 sent to the dead-letter queue \(bad: 1\)/,
+  });
   assertSameRows(await space.rows("output/ctr_results"), batchCtr(impressions, []));
 });
 

@@ -12,7 +12,7 @@ const SECOND = 1000, MINUTE = 60 * SECOND, HOUR = 60 * MINUTE;
 /** An hour before Berlin's clocks went back. */
 const T0 = Date.UTC(2025, 9, 26);
 const QUICKLY_IDLE = ["--idle-after", "500ms"];
-const NONE_LATE = /orders: .* 0 set aside/;
+const NONE_LATE = /orders: .* 0 sent to the dead-letter queue/;
 
 const rowsOf = ({ stdout }) => unstamped(parseLines(stdout.slice(0, stdout.lastIndexOf("\n") + 1)));
 const endingBy = (orders, ms) => batchOrders({ orders }).filter((row) => row.window_end <= iso(ms));

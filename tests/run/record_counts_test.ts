@@ -40,7 +40,7 @@ Deno.test("the record counts of a run that was killed again and again add up to 
 
   const report = /orders: \d.*/.exec(stderr.replace(/(?<=\d),(?=\d)/g, ""))[0];
   const figures = [
-    ...[/(\d+) read/, /(\d+) counted/, /(\d+) skipped/, /(\d+) set aside/],
+    ...[/(\d+) read/, /(\d+) counted/, /(\d+) skipped/, /(\d+) sent to the dead-letter queue/],
     ...[/repeat: (\d+)/, /other event_type: (\d+)/, /empty: (\d+)/, /bad: (\d+)/],
   ].map((pattern) => Number(pattern.exec(report)?.[1]));
   const { counted, repeat, other, empty, bad } = fates;

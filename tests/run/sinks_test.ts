@@ -100,7 +100,9 @@ serviceTest("a run with no rows commits cleanly, and its dead letters reach a to
     ...sinks("csv:csv", "parquet:parquet", table.url, output.url),
     ...["--state", "state", "--on-bad-record", "dead-letter", "--dead-letters", dead.url],
   ];
-  await space.run(args, { says: /2 read, 0 counted, 1 skipped .* 1 set aside/ });
+  await space.run(args, {
+    says: /2 read, 0 counted, 1 skipped .* 1 sent to the dead-letter queue/,
+  });
   await space.run(args, { says: /had finished before/ });
   const [letters, ...rows] = await Promise.all([
     dead.rows(),

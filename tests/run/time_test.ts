@@ -16,7 +16,8 @@ import { adTopics } from "./support.ts";
 
 const IDLE_MS = 500;
 const FLAGS = ["--idle-after", `${IDLE_MS}ms`, "--sink", "jsonl:-", "--http", "off"];
-const NONE_SET_ASIDE = /impressions: .* 0 set aside\n.*clicks: .* 0 set aside/;
+const NO_DEAD_LETTERS =
+  /impressions: .* 0 sent to the dead-letter queue\n.*clicks: .* 0 sent to the dead-letter queue/;
 const YEAR_MS = 365 * 86_400_000;
 
 const settings = (...pairs) => pairs.flatMap((pair) => ["--set", pair]);
@@ -38,7 +39,7 @@ serviceTest("a partition that fell quiet, or never had a record, holds no window
   await topics.send("impressions", impressions.slice(10), 1);
   const run = space.start(["run", "ctr", ...topics.flags, ...FLAGS]);
   await waitForRows(run, startingBefore(batchCtr(impressions, []), T0 + 150_000));
-  assert.match((await run.stop()).stderr, NONE_SET_ASIDE);
+  assert.match((await run.stop()).stderr, NO_DEAD_LETTERS);
 });
 
 serviceTest("the last window of a live stream comes out, a rare key's too", [
@@ -54,7 +55,7 @@ serviceTest("the last window of a live stream comes out, a rare key's too", [
   const rules = settings("window=1s", "within=500ms", "delay=1s");
   const run = space.start(["run", "ctr", ...topics.flags, ...FLAGS, ...rules, "--workers", "2"]);
   await waitForRows(run, batchCtr(shown, clicks, { window: 1000, within: 500 }));
-  assert.match((await run.stop()).stderr, NONE_SET_ASIDE);
+  assert.match((await run.stop()).stderr, NO_DEAD_LETTERS);
 });
 
 serviceTest("a partition that a slow sink stalls is not idle, and keeps its backlog", [
@@ -131,7 +132,10 @@ serviceTest("records from the future make no good record late, even as a partiti
   await waitForRows(run, startingBefore(expected, T0 + 120_000));
   await topics.send("impressions", impressions.slice(half));
   await waitForRows(run, startingBefore(expected, T0 + 270_000));
-  assert.match((await run.stop()).stderr, /impressions: .* 1 set aside \(future: 1\)/);
+  assert.match(
+    (await run.stop()).stderr,
+    /impressions: .* 1 sent to the dead-letter queue \(future: 1\)/,
+  );
 });
 
 serviceTest("replaying a backlog gives the rows that the run which followed it gave", [
@@ -153,9 +157,9 @@ serviceTest("replaying a backlog gives the rows that the run which followed it g
     await waitFor("the live rows", () => live.exited || rowsOf(live).length >= closed);
   }
   await live.stop();
-  const rest = await space.run([...args, "--until-end"], { says: NONE_SET_ASIDE });
+  const rest = await space.run([...args, "--until-end"], { says: NO_DEAD_LETTERS });
   assertSameRows([...rowsOf(live), ...rowsOf(rest)], expected);
 
   const replay = ["run", "ctr", ...topics.flags, ...FLAGS, "--name", "replay", "--until-end"];
-  assertSameRows(rowsOf(await space.run(replay, { says: NONE_SET_ASIDE })), expected);
+  assertSameRows(rowsOf(await space.run(replay, { says: NO_DEAD_LETTERS })), expected);
 });

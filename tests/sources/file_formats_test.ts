@@ -127,7 +127,7 @@ Deno.test("openFileSource refuses files that are cut short or not text", async (
   await assert.rejects(readContent("PAR1\0\0"), /Parquet/);
 });
 
-Deno.test("openFileSource sets an oversized line aside and reads the next", async () => {
+Deno.test("openFileSource gives an oversized line as a bad record and reads the next", async () => {
   const huge = "x".repeat(RECORD_BYTES_MAX + 100);
   for (
     const content of [`${LINES}${huge}\r\n${LINES}?`, gzipSync(`${CSV}"${huge}\nb,1,2\nb,1,2\n?`)]

@@ -37,7 +37,9 @@ export interface TopicState {
   onRoom(): void;
 }
 
-/** One partition: how far it is fetched, how far it is taken, and whether it is caught up. No I/O. */
+/**
+ * One partition: how far it is fetched, how far it is taken, and whether it is caught up. No I/O.
+ */
 export class KafkaPartition implements Partition {
   readonly id: string;
   readonly number: number;
@@ -47,7 +49,9 @@ export class KafkaPartition implements Partition {
   trouble?: Error;
   /** Whether the latest fetch left nothing to read, so that the next may wait for records. */
   mayLongPoll = false;
-  /** When bytes last came. The longest unserved goes first, as a fetch may fill up before the rest. */
+  /**
+   * When bytes last came. The longest unserved goes first, as a fetch may fill up before the rest.
+   */
   servedAtMs = 0;
 
   readonly #topic: TopicState;
@@ -59,7 +63,9 @@ export class KafkaPartition implements Partition {
   #accepted = false;
   /** After a failure it is not fetched until its leader was looked up again. */
   #awaitsLeader = true;
-  /** When the first and the latest fetch in unbroken contact were sent that reached the log's end. */
+  /**
+   * When the first and the latest fetch in unbroken contact were sent that reached the log's end.
+   */
   #atEnd?: WallSpan;
   #highWatermark = 0;
   #stableOffset?: number;
@@ -183,7 +189,9 @@ export class KafkaPartition implements Partition {
     this.mayLongPoll = false;
   }
 
-  /** Takes a look-up's word on who leads the partition, which lets a failed fetch be tried again. */
+  /**
+   * Takes a look-up's word on who leads the partition, which lets a failed fetch be tried again.
+   */
   follow(leadership: Leadership): void {
     // A broker that is behind still names a former leader.
     if (leadership.leaderEpoch < this.leadership.leaderEpoch && !this.trouble) return;

@@ -179,7 +179,9 @@ export class RecordWalker {
     return blanks;
   }
 
-  /** Reads a zigzag varint of 32 bits. Past the end it reads 0, which the caller's check catches. */
+  /**
+   * Reads a zigzag varint of 32 bits. Past the end it reads 0, which the caller's check catches.
+   */
   #varint(bytes: Uint8Array): number {
     let at = this.#at;
     let byte = bytes[at++];

@@ -83,7 +83,9 @@ export class TopicReader implements KafkaReader, TopicState {
     this.#fetcher.startFetches();
   }
 
-  /** Finds where each partition starts and ends, and begins to fetch. Starts nothing if it throws. */
+  /**
+   * Finds where each partition starts and ends, and begins to fetch. Starts nothing if it throws.
+   */
   async start(metadata: TopicMetadata): Promise<void> {
     const lost = Object.keys(this.#options.cursors).find((id) => !metadata.partitions[Number(id)]);
     if (lost !== undefined) {

@@ -46,7 +46,9 @@ const NAME = String.raw`"(?:[^"\0]|"")+"|[^".\0]+`;
 const TABLE = new RegExp(String.raw`^(?:(${NAME})\.)?(${NAME})$`);
 const FORM = "postgres://USER@HOST:PORT/DATABASE?table=SCHEMA.TABLE";
 
-/** Reads `postgres://…?table=SCHEMA.TABLE`. No error repeats the address, which may hold secrets. */
+/**
+ * Reads `postgres://…?table=SCHEMA.TABLE`. No error repeats the address, which may hold secrets.
+ */
 export function parseAddress(url: string): PostgresAddress {
   const settings = settingsOf(url);
   for (const [name, variable] of Object.entries(VARIABLES)) {

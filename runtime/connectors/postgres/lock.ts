@@ -18,7 +18,9 @@ const BEGIN_SQL = `
   SELECT set_config('synchronous_commit', 'on', true)
   WHERE current_setting('synchronous_commit') = 'off'`;
 
-/** Unlike the idle limit, this also ends a holder that froze halfway through sending a statement. */
+/**
+ * Unlike the idle limit, this also ends a holder that froze halfway through sending a statement.
+ */
 const END_SILENT_HOLDER_SQL = `
   SELECT pg_terminate_backend(a.pid)
   FROM pg_locks l JOIN pg_stat_activity a ON a.pid = l.pid

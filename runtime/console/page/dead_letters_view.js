@@ -90,7 +90,7 @@ function lettersCard(letters) {
 }
 
 /**
- * The record counts, and those that were set aside.
+ * The record counts, and the dead letters.
  * @param {ViewContext} context
  */
 export function deadLettersView({ root, api }) {

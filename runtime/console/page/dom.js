@@ -27,7 +27,8 @@ export function slot(id) {
 
 /**
  * Makes an element's content look like `children`, touching only what differs, so that focus,
- * selection and scroll outlive a refresh. A child with `data-key` is followed when its place changes.
+ * selection and scroll outlive a refresh. A child with `data-key` is followed when its place
+ * changes.
  * @param {Element} parent
  * @param {Child[]} children
  */

@@ -36,7 +36,7 @@ export function summary(status) {
     ),
     figureList("vitals", {
       "Records read": formatNumber(sum(accounts.map(({ read }) => read))),
-      "Set aside": formatNumber(sum(accounts.flatMap(({ setAside, stages = {} }) => [
+      "Dead letters": formatNumber(sum(accounts.flatMap(({ setAside, stages = {} }) => [
         ...Object.values(setAside),
         ...Object.values(stages).map(({ late }) => late),
       ]))),

@@ -5,7 +5,7 @@ import { compileJsonScanner } from "./scanner.ts";
 import { looseName } from "../values/names.ts";
 import { type RowDecoder, RowShape } from "../values/row_shape.ts";
 
-/** Each new spelling of a key costs a compilation. Further ones are read by the reference implementation. */
+/** Each new spelling of a key costs a compilation. The reference decoder reads further ones. */
 const LOOSE_KEYS_MAX = 32;
 const LOOSE_KEY_LENGTH_MAX = 100;
 
@@ -20,7 +20,7 @@ export function createStreamDecoder(layout: RecordLayout): RecordDecoder {
   return createJsonDecoder({ ...layout, settledTimeField: layout.timeField });
 }
 
-/** Scans each record in place, and leaves any that the scanner declines to its reference implementation. */
+/** Scans each record in place, and leaves any that it declines to the reference implementation. */
 export function createJsonRowDecoder(shape: RowShape): RowDecoder {
   const looseKeys = new Map<string, string>();
   const columnsDiffer = new Set([...shape.declared].map(looseName)).size === shape.declared.size;

@@ -10,8 +10,8 @@ const DIGITS = 13;
 /**
  * Skims lines that end as `,"ts":1756627801000}`, when that time is all there is to skim. In valid
  * JSON such an ending can only be the last member of the outer object, which overrides any earlier
- * one. An invalid record may get a time too, which at worst lowers a floor for nothing. All lines of
- * a run get one and the same row, with the lowest of their times.
+ * one. An invalid record may get a time too, which at worst lowers a floor for nothing. All lines
+ * of a run get one and the same row, with the lowest of their times.
  */
 export function createLastTimeRun({ wanted, Row }: RowShape): LineRun | undefined {
   if (wanted.length !== 1 || wanted[0].kind !== "time") return undefined;

@@ -1,5 +1,6 @@
 // A program writes all its lines with the same keys in the same order. Code that is generated for
-// that layout compares the text between the values as a whole, and finds each line's end in passing.
+// that layout compares the text between the values as a whole, and finds each line's end in
+// passing.
 import { type BadRecord, BATCH_RECORDS_MAX, SKIPPED } from "../../model/source.ts";
 import type { Row } from "../../model/schema.ts";
 import type { FieldReader } from "../values/field_reader.ts";
@@ -38,7 +39,10 @@ const MISSES_AT_FIRST = 32;
 const LONG_RUN_LINES = 8;
 const SAMPLE_BYTES_MAX = 4096;
 
-/** Reads lines in the layout that it has learned from them. Its reference implementation is in `reference_decoder.ts`. */
+/**
+ * Reads lines in the layout that it has learned from them. Its reference implementation is in
+ * `reference_decoder.ts`.
+ */
 export function createJsonLineRun(shape: RowShape): LineRun {
   let run: LineRun | undefined, misses = 0, missesMax = MISSES_AT_FIRST;
   return (bytes, start, end, records) => {

@@ -168,7 +168,9 @@ function matchSource(literal: Uint8Array): string {
   return tests.join(" && ");
 }
 
-/** Reads the value at `p` into its variable. A repeated key is left to the reference implementation. */
+/**
+ * Reads the value at `p` into its variable. A repeated key is left to the reference implementation.
+ */
 function readValueSource(reader: FieldReader, index: number): string {
   const value = `v${index}`;
   const accept = (source: string, next: string) =>

@@ -131,7 +131,8 @@ export function endsLine(bytes: Uint8Array, at: number, end: number): boolean {
 export function findLineEnd(bytes: Uint8Array, start: number, end: number): number {
   const words = wordsOf(bytes);
   for (let at = start; at < end; at++) {
-    // Passes sixteen bytes at a time while all are visible ASCII, then eight while none is below 14.
+    // Passes sixteen bytes at a time while all are visible ASCII, then eight while none is below
+    // 14.
     for (; at + 16 <= end; at += 16) {
       const flags = words.getInt32(at, true) - 0x0e0e0e0e |
         words.getInt32(at + 4, true) - 0x0e0e0e0e |

@@ -4,8 +4,8 @@ import { Decimal, FIELD_DECIMALS } from "../../model/decimal.ts";
 const DIGITS_MAX = 15;
 
 /**
- * Reads a short decimal such as `-12.50` in place, and gives undefined for all else. Its reference implementation
- * is in `field_reader.ts`.
+ * Reads a short decimal such as `-12.50` in place, and gives undefined for all else. Its reference
+ * implementation is in `field_reader.ts`.
  * @param isPointDecimal Asked, with the count of digits after it, whether a point is the mark.
  */
 export function plainDecimalAt(

@@ -123,7 +123,9 @@ export class FieldReader {
     }
   }
 
-  /** A tool that holds a column of ids as floats, as pandas does if one is null, writes 7 as 7.0. */
+  /**
+   * A tool that holds a column of ids as floats, as pandas does if one is null, writes 7 as 7.0.
+   */
   withoutFloatTail(text: string): string {
     if (this.kind !== "text" || !FLOAT_ID.test(text)) return text;
     const id = text.slice(0, -2);

@@ -23,7 +23,9 @@ export function mayBeCompactDate(value: number): boolean {
   return month >= 1 && month <= 12 && day >= 1 && day <= 31;
 }
 
-/** Whether a small number can only be milliseconds. If so, that is noted for the rest of its file. */
+/**
+ * Whether a small number can only be milliseconds. If so, that is noted for the rest of its file.
+ */
 export function isClearMilliseconds(value: number, conventions: Conventions | undefined): boolean {
   if (mayBeDayNumber(value) || mayBeCompactDate(value)) return false;
   conventions?.observe(QUESTION, "milliseconds");

@@ -6,7 +6,8 @@ const NOT_DIGITS = -1_000_000;
 
 /**
  * Reads `2025-11-24T10:50:05.123+01:00` in place, with a space for the T, any fraction or none, and
- * Z, UTC or nothing for the offset. Gives NaN for all else. Its reference implementation is in `time_text.ts`.
+ * Z, UTC or nothing for the offset. Gives NaN for all else. Its reference implementation is in
+ * `time_text.ts`.
  */
 export function isoTimeAt(
   bytes: Uint8Array,

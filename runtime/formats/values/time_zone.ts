@@ -10,7 +10,8 @@ const CACHED_SPANS_MAX = 20_000;
 
 /**
  * The clock of a zone. Temporal takes microseconds a call, so offsets are kept by day, and by
- * minute near a change of the clocks. `onRepeated` gives the instant of a reading that occurs twice.
+ * minute near a change of the clocks. `onRepeated` gives the instant of a reading that occurs
+ * twice.
  */
 export function localClock(zone: string, onRepeated: (time: RepeatedTime) => number): LocalClock {
   if (zone === "UTC") return (localMs) => localMs;

@@ -70,7 +70,9 @@ export function findFiles(where: string): FoundFile[] {
   return [...found.values()].sort((a, b) => a.id < b.id ? -1 : 1);
 }
 
-/** The files with the ids that `findFiles` gave earlier, maybe on a node with another path to them. */
+/**
+ * The files with the ids that `findFiles` gave earlier, maybe on a node with another path to them.
+ */
 export function findListedFiles(where: string, ids: readonly string[]): FoundFile[] {
   where = expandHome(where);
   const info = statSync(where, { throwIfNoEntry: false });

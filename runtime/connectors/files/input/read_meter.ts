@@ -1,7 +1,9 @@
 import type { FilePass } from "../../../model/source.ts";
 import type { FoundFile } from "./find_files.ts";
 
-/** How far each file is read. It is plain data over shared memory, so all threads have one meter. */
+/**
+ * How far each file is read. It is plain data over shared memory, so all threads have one meter.
+ */
 export interface ReadMeter {
   /** By `SOURCE/PATH`. */
   readonly files: ReadonlyMap<string, { readonly index: number; readonly sizeBytes: number }>;
