@@ -6,6 +6,7 @@ import {
   pendingHandles,
   pendingHashes,
   pendingLengths,
+  pendingStarts,
   pendingWords,
   takePendingIds,
 } from "./pending_ids.ts";
@@ -103,10 +104,10 @@ export class IdTable {
   /** Fills `pendingHandles`. The cache misses of a batch overlap, which makes each a tenth as dear. */
   resolvePendingIds(): void {
     const count = takePendingIds();
-    for (let first = 0, at = 0; first < count; first += PREFETCHED_IDS) {
+    for (let first = 0; first < count; first += PREFETCHED_IDS) {
       const end = Math.min(first + PREFETCHED_IDS, count);
       this.#prefetch(first, end);
-      at = this.#resolveSome(first, end, at);
+      this.#resolveSome(first, end);
     }
   }
 
@@ -237,17 +238,12 @@ export class IdTable {
     this.touched = touched;
   }
 
-  /** Gives where the words of the next pending id start. */
-  #resolveSome(first: number, end: number, at: number): number {
-    const words = pendingWords,
-      lengths = pendingLengths,
-      hashes = pendingHashes,
-      found = pendingHandles;
-    for (let pendingId = first; pendingId < end; pendingId++) {
-      found[pendingId] = this.#intern(words, at, lengths[pendingId], hashes[pendingId]);
-      at += (lengths[pendingId] + 3) >> 2;
+  #resolveSome(first: number, end: number): void {
+    const words = pendingWords, starts = pendingStarts, lengths = pendingLengths;
+    const hashes = pendingHashes, found = pendingHandles;
+    for (let id = first; id < end; id++) {
+      if (lengths[id] >= 0) found[id] = this.#intern(words, starts[id], lengths[id], hashes[id]);
     }
-    return at;
   }
 
   #intern(words: Int32Array, at: number, length: number, hash: number): number {

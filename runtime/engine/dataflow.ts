@@ -5,12 +5,14 @@ import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
 import type { Plan } from "../model/plan.ts";
 import { reached } from "../util/rare_branches.ts";
 import type { Row } from "../model/schema.ts";
+import type { SourceBatch } from "../model/source.ts";
 import { tuning } from "../util/tuning.ts";
 import { ActorSnapshots, type SnapshotTarget } from "./actor_snapshot.ts";
 import type { Receipt } from "./dead_letter.ts";
 import { Outlet } from "./inbox.ts";
 import { OutputBuffer } from "./output_buffer.ts";
 import { type LateRecord, Stage, type Surroundings } from "./stage.ts";
+import { type Route, startMessage } from "./route.ts";
 import { TableCache } from "./table_cache.ts";
 import { TimerBudget } from "./timer_budget.ts";
 import { Watermarks } from "./watermarks.ts";
@@ -19,6 +21,8 @@ import { Watermarks } from "./watermarks.ts";
 export interface Peers {
   /** Takes the messages for their shards out of a keyed stage's inboxes. */
   divert(stage: Stage): void;
+  /** The route on which a source's records can go straight to their owners, if there is one. */
+  routeOfSource(source: number): Route | undefined;
   /** Whether so much waits to be sent that no more should be made. */
   readonly isFull: boolean;
   /** False once they were told that all which the stage sends before a barrier has gone. */
@@ -43,6 +47,7 @@ export class Dataflow {
   /** For the stages with state. Only they are numbered, so others may come and go. */
   readonly #snapshots: readonly ActorSnapshots[];
   readonly #around: Surroundings;
+  #batchRoute: Route | undefined;
   #scratch: Dataflow | undefined;
   #resultCodec: RowCodec | undefined;
 
@@ -123,11 +128,24 @@ export class Dataflow {
     this.#around.wallMs = wallMs;
   }
 
-  /** Queues a record until the next `advance`. Its pending ids must have been resolved. */
-  push(source: number, record: Row): void {
+  /** Resolves the pending ids of a batch, but for the records that another worker owns. */
+  beginBatch(source: number, records: SourceBatch["records"]): void {
+    this.#batchRoute = this.peers?.routeOfSource(source);
+    this.#batchRoute?.direct!.assign(records);
+    this.ids.resolvePendingIds();
+  }
+
+  /**
+   * Queues a record of that batch until the next `advance`.
+   * @param receipt Set if it is behind the watermark. It is then delivered at once.
+   */
+  push(source: number, record: Row, receipt?: Receipt): void {
+    const route = this.#batchRoute, frame = route?.direct!.frameOf(record);
+    if (frame) return route!.direct!.encode(startMessage(frame, route!, receipt), record);
     const outlet = this.#around.outlets[source];
     outlet.codec.admit(record);
     outlet.emit(record);
+    if (receipt) this.deliverLateRecord(receipt);
   }
 
   /** Takes the one message that is queued, which is behind the watermark, through all stages. */

@@ -1,15 +1,14 @@
 import { ByteReader, ByteWriter, DecodeError } from "../codec/bytes.ts";
-import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
+import { takePendingIds } from "../codec/pending_ids.ts";
 import type { Plan } from "../model/plan.ts";
-import { reached } from "../util/rare_branches.ts";
-import type { Row } from "../model/schema.ts";
 import { BATCH_RECORDS_MAX } from "../model/source.ts";
 import { NEWEST_LATE_RECORD } from "../model/watermark_plan.ts";
+import { reached } from "../util/rare_branches.ts";
 import type { Dataflow, Peers } from "./dataflow.ts";
 import type { Receipt } from "./dead_letter.ts";
-import type { Inbox } from "./inbox.ts";
-import { ENDED, mergeProgress, type Progress, progressNumbers, readProgress } from "./progress.ts";
-import { shardOf } from "./shards.ts";
+import { type FrameHeader, headerNumbers, readHeader } from "./frame_header.ts";
+import { ENDED, mergeProgress, type Progress } from "./progress.ts";
+import { createRoute, type Route, startMessage } from "./route.ts";
 import type { Stage } from "./stage.ts";
 
 /** Which worker this is, of how many, and who has each shard. */
@@ -19,28 +18,11 @@ export interface Sharing {
   readonly shardOwners: readonly number[];
 }
 
-/** What a worker says of itself in each frame. It holds once the frame's messages are delivered. */
-interface FrameHeader {
-  /** The snapshots that it has taken in this generation. */
-  snapshots: number;
-  /** At a barrier: for how many of the keyed stages it has sent all that goes before it. */
-  aligned: number;
-  progress: Progress;
-  /** By their index in the plan: it will send no time before these, but for late records. */
-  watermarks: readonly number[];
-}
-
 interface Peer {
   readonly index: number;
   readonly header: FrameHeader;
   readonly outgoing: ByteWriter;
   readonly incoming: Uint8Array[];
-}
-
-interface Route {
-  readonly index: number;
-  readonly inbox: Inbox;
-  readonly codec: RowCodec;
 }
 
 /** Timers wait once this much is to be sent to one worker. */
@@ -49,30 +31,23 @@ const UNKNOWN: Progress = { ...ENDED, activeMs: -Infinity };
 
 /**
  * Joins one worker's dataflow to those of the others, by frames that must arrive once and in order.
- * A frame is a `FrameHeader` and then messages, each with its route's number times two, plus one if a
- * late record's receipt comes before it.
+ * A frame is a `FrameHeader` and then messages, each of some `Route`.
  */
 export class Exchange implements Peers {
   readonly #dataflow: Dataflow;
-  readonly #shardOwners: readonly number[];
   /** By the index of the worker; this one's own place is empty. */
   readonly #byIndex: readonly (Peer | undefined)[];
   readonly #peers: readonly Peer[];
   readonly #keyed: readonly Stage[];
-  readonly #routes: readonly Route[];
+  readonly #routes: Route[] = [];
+  readonly #routesByStage = new Map<Stage, readonly Route[]>();
   readonly #own: FrameHeader;
   /** The header that the peers were last told. */
   #told: readonly number[] = [];
 
   constructor(dataflow: Dataflow, { self, workerCount, shardOwners }: Sharing) {
     this.#dataflow = dataflow;
-    this.#shardOwners = shardOwners;
     this.#keyed = dataflow.stages.filter(({ plan }) => !plan.isStateless);
-    this.#routes = this.#keyed.flatMap(({ inboxes }) => inboxes).map((inbox, index) => ({
-      index,
-      inbox,
-      codec: createRowCodec(inbox.plan.fields, dataflow.ids),
-    }));
     const header = (): FrameHeader => {
       const watermarks = Array.from(dataflow.watermarks.values, () => -Infinity);
       return { snapshots: 0, aligned: 0, progress: UNKNOWN, watermarks };
@@ -83,6 +58,15 @@ export class Exchange implements Peers {
       return { index, header: header(), outgoing: new ByteWriter(), incoming: [] };
     });
     this.#peers = this.#byIndex.filter((peer) => peer !== undefined);
+    const frames = shardOwners.map((owner) => this.#byIndex[owner]?.outgoing);
+    for (const stage of workerCount > 1 ? this.#keyed : []) {
+      const routes = stage.inboxes.map((inbox, at) => {
+        const tag = (this.#routes.length + at) * 2;
+        return createRoute(inbox, stage.plan.key, tag, frames, dataflow.ids);
+      });
+      this.#routes.push(...routes);
+      this.#routesByStage.set(stage, routes);
+    }
     dataflow.peers = this;
     this.#sharePeersWatermarks();
   }
@@ -93,10 +77,18 @@ export class Exchange implements Peers {
   }
 
   divert(stage: Stage): void {
-    if (this.#peers.length === 0) return;
-    for (const route of this.#routes) {
-      if (route.inbox.count > 0 && stage.inboxes.includes(route.inbox)) this.#divert(route);
+    const { lateRecord } = this.#dataflow;
+    for (const route of this.#routesByStage.get(stage) ?? []) {
+      if (route.inbox.count === 0) continue;
+      if (lateRecord) divertLate(route, lateRecord.receipt);
+      else route.divert();
     }
+  }
+
+  routeOfSource(source: number): Route | undefined {
+    return this.#routes.find(({ inbox, direct }) =>
+      direct && inbox.plan.from === source && inbox.from.inboxes.length === 1
+    );
   }
 
   get isFull(): boolean {
@@ -111,7 +103,7 @@ export class Exchange implements Peers {
   flush(progress: Progress, send: (worker: number, frame: Uint8Array) => void): void {
     this.#own.progress = progress;
     this.#own.watermarks = [...this.#dataflow.watermarks.values];
-    const numbers = numbersOf(this.#own);
+    const numbers = headerNumbers(this.#own);
     const isNews = numbers.some((number, at) => number !== this.#told[at]);
     this.#told = numbers;
     for (const { index, outgoing } of this.#peers) {
@@ -177,52 +169,33 @@ export class Exchange implements Peers {
     this.#dataflow.watermarks.elsewhere = this.#peers.map(({ header }) => header.watermarks);
   }
 
-  /** Takes the messages for other workers' shards out of an inbox. */
-  #divert(route: Route): void {
-    const { inbox } = route, { messages, count, keyCodec: { handleOf }, plan: { combine } } = inbox;
-    const { ids, lateRecord } = this.#dataflow, owners = this.#shardOwners;
-    const combined = combine && !lateRecord ? new Map<number, Row>() : undefined;
-    const peerOf = (key: number): Peer | undefined =>
-      this.#byIndex[owners[shardOf(ids.hashOf(key), owners.length)]];
-    inbox.count = 0;
-    for (let at = 0; at < count; at++) {
-      const message = messages[at], key = handleOf(message), peer = peerOf(key);
-      if (peer === undefined) messages[inbox.count++] = message;
-      else if (!combined) this.#write(peer, route, message);
-      else if (!combined.has(key)) combined.set(key, inbox.from.codec.copy(message));
-      else if (!combine!(combined.get(key)!, message)) this.#write(peer, route, message);
-    }
-    combined?.forEach((message, key) => this.#write(peerOf(key)!, route, message));
-  }
-
-  #write({ outgoing }: Peer, { index, codec }: Route, message: Row): void {
-    const { lateRecord } = this.#dataflow;
-    outgoing.count(index * 2 + (lateRecord ? 1 : 0));
-    if (lateRecord) outgoing.text(JSON.stringify(lateRecord.receipt));
-    codec.encode(outgoing, message);
-  }
-
   #deliver(reader: ByteReader): void {
     const dataflow = this.#dataflow;
-    for (let count = 1; !reader.done; count++) {
+    for (let queued = 0; !reader.done;) {
       const tag = reader.count(), route = this.#routes.at(tag >>> 1);
       if (!route) throw new DecodeError("a frame names an input that the job lacks");
-      const { inbox, codec } = route;
-      if (tag & 1) {
-        const receipt = readReceipt(reader, dataflow.plan);
+      const receipt = tag & 1 ? readReceipt(reader, dataflow.plan) : undefined;
+      if (receipt || queued >= BATCH_RECORDS_MAX) {
         dataflow.advance(-Infinity);
-        inbox.messages[inbox.count++] = codec.decode(reader);
-        dataflow.deliverLateRecord(receipt);
-        continue;
+        queued = 0;
       }
-      inbox.messages[inbox.count++] = codec.decode(reader);
-      if (count % BATCH_RECORDS_MAX === 0) dataflow.advance(-Infinity);
+      takePendingIds();
+      queued -= route.inbox.count;
+      route.receive(reader, receipt ? 0 : BATCH_RECORDS_MAX);
+      queued += route.inbox.count;
+      if (receipt) dataflow.deliverLateRecord(receipt);
     }
   }
 }
 
-function numbersOf({ snapshots, aligned, progress, watermarks }: FrameHeader): number[] {
-  return [snapshots, aligned, ...progressNumbers(progress), ...watermarks];
+function divertLate(route: Route, receipt: Receipt): void {
+  const { inbox } = route, messages = inbox.messages.slice(0, inbox.count);
+  inbox.count = 0;
+  for (const message of messages) {
+    const frame = route.frameOf(message);
+    if (frame) route.encode(startMessage(frame, route, receipt), message);
+    else inbox.messages[inbox.count++] = message;
+  }
 }
 
 function readReceipt(reader: ByteReader, { sources }: Plan): Receipt {
@@ -234,14 +207,4 @@ function readReceipt(reader: ByteReader, { sources }: Plan): Receipt {
     // Refused below.
   }
   throw new DecodeError("a frame holds a damaged receipt");
-}
-
-function readHeader(reader: ByteReader, watermarkCount: number): FrameHeader {
-  const next = (): number => {
-    const number = reader.double();
-    if (Number.isNaN(number)) throw new DecodeError("a frame's header holds no number");
-    return number;
-  };
-  const snapshots = next(), aligned = next(), progress = readProgress(next);
-  return { snapshots, aligned, progress, watermarks: Array.from({ length: watermarkCount }, next) };
 }

@@ -145,7 +145,7 @@ export class SourceScheduler {
     const outputBuffer = this.#outputBuffer,
       account = outputBuffer.bySource[source],
       { delayMs } = this.#rules;
-    dataflow.ids.resolvePendingIds();
+    dataflow.beginBatch(source, records);
     account.read += records.length + batch.blanks;
     if (batch.blanks > 0) enter(account.skipped, "empty", batch.blanks);
     if (tracker.lacks.length > 0) {
@@ -184,10 +184,10 @@ export class SourceScheduler {
         const others = this.#progress(wallMs, tracker);
         this.#advance(mergeProgress(others, tracker.progressInBatch(floorMs)), wallMs);
       }
-      dataflow.push(source, record);
-      if (timeMs < dataflow.watermark) {
+      if (timeMs >= dataflow.watermark) dataflow.push(source, record);
+      else {
         dataflow.watermarks.noteLateRecord(timeMs);
-        dataflow.deliverLateRecord({
+        dataflow.push(source, record, {
           ...receiptOf(name, batch.origin(index)),
           late_by_ms: Math.ceil(dataflow.watermark - timeMs),
           ...timeMs >= ownMs && { partition_was: tracker.repeatsOldTimes ? "stuck" : "idle" },

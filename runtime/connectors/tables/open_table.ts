@@ -117,7 +117,9 @@ async function createLoader(
   const scheme = /^([a-z][a-z\d+.-]*):\/\//i.exec(where)?.[1].toLowerCase();
   if (scheme === undefined) return { load: createFileLoader(where, options) };
   if (scheme === "postgres" || scheme === "postgresql") {
-    const { createPostgresFetcher, createPostgresLoader } = await import("../postgres/table_loader.ts");
+    const { createPostgresFetcher, createPostgresLoader } = await import(
+      "../postgres/table_loader.ts"
+    );
     return {
       load: createPostgresLoader(where, options),
       fetcher: createPostgresFetcher(where, options),
