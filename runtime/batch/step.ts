@@ -1,5 +1,7 @@
 import { systemCodeOf, unlessMissing } from "../connectors/files/output/disk.ts";
 import { replaceFile } from "../connectors/files/output/replace_file.ts";
+import type { ByteSlices } from "../formats/format.ts";
+import { parquet } from "../formats/parquet/format.ts";
 import { messageOf, RunError } from "../util/errors.ts";
 import * as is from "../model/options.ts";
 import type { Infer, Schema } from "../model/schema.ts";
@@ -8,7 +10,8 @@ import type { Span, Step } from "./batch.ts";
 import { sleepUntil } from "./schedule.ts";
 
 // A scheduled job spends most of its life waiting, so the Parquet libraries load on first use.
-const loadParts = () => import("../connectors/files/parquet_parts.ts");
+const loadParts = () => import("../connectors/files/hive_parts.ts");
+const loadReader = () => import("../formats/parquet/reader.ts");
 const loadWriter = () => import("../formats/parquet/writer.ts");
 
 /** What a step's work is given. `record` takes what it reports. */
@@ -33,11 +36,19 @@ export function createStep(
       const bound = is.must("a time in milliseconds", (time) => typeof time === "number");
       const rules = { column: is.checkedApart, fromMs: bound, toMs: is.optional(bound) };
       if (span) is.checkOptions("a span", span, rules);
-      const { readParquetRows } = await loadParts();
+      const { listParts, readPart, sharedValuesOf } = await loadParts();
+      const { ParquetFile } = await loadReader();
+      const columns = Object.entries(fields).map(([name, { kind }]) => ({ name, kind }));
       const closedSpan = span && { ...span, toMs: span.toMs ?? Infinity };
-      for await (const rows of readParquetRows(path, fields, closedSpan)) {
-        signal.throwIfAborted();
-        for (const row of rows) yield row as Infer<Fields>;
+      for await (const part of listParts(path, parquet)) {
+        const read = async function* (bytes: ByteSlices) {
+          const file = await ParquetFile.open(bytes);
+          yield* file.rowGroups(fields, sharedValuesOf(part, columns), closedSpan);
+        };
+        for await (const rows of readPart(part, read)) {
+          signal.throwIfAborted();
+          for (const row of rows) yield row as Infer<Fields>;
+        }
       }
     },
 
@@ -55,7 +66,7 @@ export function createStep(
 
     async lastWrittenMs(path) {
       let lastMs = 0;
-      for await (const part of (await loadParts()).listParquetParts(path)) {
+      for await (const part of (await loadParts()).listParts(path, parquet)) {
         signal.throwIfAborted();
         const info = await unlessMissing(Deno.stat(part.path));
         lastMs = Math.max(lastMs, info?.mtime?.getTime() ?? 0);

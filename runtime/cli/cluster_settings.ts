@@ -1,5 +1,6 @@
 import { UsageError } from "../util/errors.ts";
 import { type Flag, type FlagValues, variable } from "./flags.ts";
+import { stateKindOf } from "./state_address.ts";
 
 const WORKERS_MAX = 256;
 
@@ -47,14 +48,9 @@ function parseWorkers(text: string): number | "auto" {
 
 /** What a cluster cannot do is refused before anything starts. */
 function checkCluster(flags: FlagValues): void {
-  if (!/^rediss?:/.test(flags.text("state") ?? "")) {
+  if (stateKindOf(flags.text("state") ?? "") !== "redis") {
     throw new UsageError(
       "--nats needs --state redis://HOST:PORT, where the nodes agree and keep their state.",
-    );
-  }
-  if (flags.list("source").some((source) => source.endsWith("=-"))) {
-    throw new UsageError(
-      "A cluster cannot read standard input, as no other node could take it over.",
     );
   }
   if (flags.isOn("start-over")) {

@@ -2,6 +2,7 @@ import { Buffer } from "node:buffer";
 import { createReadStream } from "node:fs";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
+import { locate } from "../connectors/list.ts";
 import { StdoutClosedError, writeToStdout } from "../connectors/terminal/stdout.ts";
 import { Table } from "../connectors/terminal/table.ts";
 import type { Receipt } from "../engine/dead_letter.ts";
@@ -34,7 +35,8 @@ function latestOfEachRun(files: readonly string[]): string[] {
 }
 
 function filesAt(path: string | undefined): string[] {
-  const place = path?.replace(/^jsonl:/, "") ?? DEFAULT_FOLDER;
+  const { disk, description } = locate("results", path ?? DEFAULT_FOLDER, "eddy dead-letters");
+  const place = disk?.path ?? description;
   try {
     if (!Deno.statSync(place).isDirectory) return [place];
     const names = [...Deno.readDirSync(place)].map(({ name }) => name).sort();

@@ -110,8 +110,12 @@ export function variable(name: string): string | undefined {
   }
 }
 
+export function variableOf(flagName: string): string {
+  return `EDDY_${flagName.toUpperCase().replaceAll("-", "_")}`;
+}
+
 function fromVariables({ alias, repeatable }: Flag, name: string): string[] {
-  const text = variable(`EDDY_${name.toUpperCase().replaceAll("-", "_")}`) ??
+  const text = variable(variableOf(name)) ??
     (alias && Deno.env.get(alias));
   const values = repeatable ? text?.split(/[;\n]/) : [text];
   return (values ?? []).map((value) => value?.trim() ?? "").filter((value) => value !== "");

@@ -1,15 +1,17 @@
 import { join } from "node:path";
 import { isBatch } from "../batch/batch.ts";
-import { openFolder, openTopics, type TrafficOutlet } from "../connectors/generator/outlets.ts";
-import { pumpTraffic } from "../connectors/generator/pump.ts";
+import type { Producer } from "../connectors/connector.ts";
+import { produceTraffic } from "../connectors/generator/produce.ts";
 import { generatorOf } from "../connectors/generator/traffic.ts";
+import { topicAddress } from "../connectors/kafka/address.ts";
+import { locate } from "../connectors/list.ts";
 import { UsageError } from "../util/errors.ts";
 import type { Job } from "../model/job.ts";
 import { type Plan, planJob } from "../model/plan.ts";
 import { suggest } from "../util/suggest.ts";
+import { connectorFlags, readConnectorSettings } from "./connector_settings.ts";
 import type { Flag, FlagValues } from "./flags.ts";
 import { namesOf, pairsFor, topicsFor } from "./job_settings.ts";
-import { KAFKA_SECURITY_FLAGS, readKafkaSecurity, splitBrokers } from "./kafka_address.ts";
 import { loadJobs } from "./load_jobs.ts";
 import { say } from "./messages.ts";
 import { RATE_FLAG, readParams, SET_FLAG } from "./settings.ts";
@@ -23,7 +25,7 @@ export const GENERATE_FLAGS: readonly Flag[] = [
     about: "create the job's topics here, and produce to them",
     alias: "KAFKA_BOOTSTRAP_SERVERS",
   },
-  ...KAFKA_SECURITY_FLAGS,
+  ...connectorFlags(["producer"]),
   { usage: "--topic <SOURCE=TOPIC>", about: "a topic of another name", repeatable: true },
   { usage: "--out <DIR>", about: "write a JSON Lines file for each source" },
   RATE_FLAG,
@@ -49,6 +51,7 @@ export async function generateCommand(target: string, flags: FlagValues): Promis
   if (flags.text("kafka") === undefined && flags.text("out") === undefined) {
     throw new UsageError("Say where the records go, with --kafka BROKERS or --out DIR.");
   }
+  if (flags.text("out") === "") throw new UsageError("--out needs the name of a folder.");
   const jobs = (await loadJobs(target)).filter((job): job is Job => !isBatch(job));
   if (jobs.length === 0) throw new UsageError(`${target} is a batch job, and has no generator.`);
   const { signal } = stopOnSignals(), names = jobs.map(namesOf);
@@ -74,16 +77,18 @@ function checkTopics(topics: Target["topics"], jobs: readonly Job[]): void {
   }
 }
 
-function openOutlet({ plan, isAlone, topics }: Target, flags: FlagValues): Promise<TrafficOutlet> {
+/** The place of each source's records. */
+function locateAll({ plan, isAlone, topics }: Target, flags: FlagValues) {
   const folder = flags.text("out");
-  if (folder !== undefined) {
-    return openFolder(
-      plan,
-      isAlone ? folder : join(folder, plan.job.name),
-      flags.isOn("overwrite"),
-    );
-  }
-  return openTopics(plan, splitBrokers(flags.text("kafka")!), readKafkaSecurity(flags), topics);
+  return plan.sources.map(({ name }) => {
+    if (folder !== undefined) {
+      const path = join(folder, isAlone ? "" : plan.job.name, `${name}.jsonl`);
+      return locate("producer", `jsonl:${path}`, "--out");
+    }
+    const address = topicAddress(flags.text("kafka")!, topics[name] ?? name);
+    const settings = readConnectorSettings(flags, ["producer"]);
+    return locate("producer", address, `--topic ${name}`, settings);
+  });
 }
 
 async function generate(target: Target, flags: FlagValues, signal: AbortSignal): Promise<void> {
@@ -97,18 +102,23 @@ async function generate(target: Target, flags: FlagValues, signal: AbortSignal):
   );
   const givenSeed = flags.wholeNumber("seed");
 
-  await using outlet = await openOutlet(target, flags);
+  await using opened = new AsyncDisposableStack();
+  const producers: Producer[] = [], overwrite = flags.isOn("overwrite");
+  for (const place of locateAll(target, flags)) {
+    producers.push(opened.adopt(await place.openProducer({ overwrite }), (it) => it.close()));
+  }
+  const wasEmpty = producers.every((producer) => producer.wasEmpty);
   // Topics that have traffic get no more from the past: it would be late, or repeat its ids.
-  const headStartMs = outlet.wasEmpty ? generator.headStartMs(plan.params) : 0;
+  const headStartMs = wasEmpty ? generator.headStartMs(plan.params) : 0;
   const spanMs = tickCount === undefined
     ? headStartMs
     : Math.ceil(tickCount * 1000 / ratePerSecond);
   const startMs = givenStartMs ?? Date.now() - spanMs;
-  const seed = givenSeed ?? (outlet.wasEmpty ? 1 : Date.now());
+  const seed = givenSeed ?? (wasEmpty ? 1 : Date.now());
 
   say(`${job.name}: Generating ${ratePerSecond} events a second with --seed ${seed}.`);
   const era = { firstTick: 0, startMs, ratePerSecond, seed };
-  const written = await pumpTraffic(plan, era, outlet, { tickCount, signal });
+  const written = await produceTraffic(plan, era, producers, { tickCount, signal });
   const counts = Object.entries(written).map(([source, count]) => `${count} ${source}`);
   say(`${job.name}: Wrote ${counts.join(" and ")}.`);
 }

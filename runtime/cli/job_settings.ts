@@ -1,7 +1,7 @@
+import { topicAddress } from "../connectors/kafka/address.ts";
 import { UsageError } from "../util/errors.ts";
 import type { Job } from "../model/job.ts";
 import { suggest } from "../util/suggest.ts";
-import { splitBrokers } from "./kafka_address.ts";
 import type { RunSettings } from "./settings.ts";
 
 /** The names that a job or a batch job takes in `--set`, `--source`, `--table` and `--field`. */
@@ -73,7 +73,7 @@ export function settingsFor(job: Job, all: readonly Names[], settings: RunSettin
     );
   }
   const topics = Object.entries(kafka === undefined ? {} : topicsFor(job, isAlone))
-    .map(([name, topic]) => [name, `kafka://${splitBrokers(kafka!)}/${topic}`]);
+    .map(([name, topic]) => [name, topicAddress(kafka!, topic)]);
   const output = Deno.env.get("OUTPUT_PATH") || undefined;
   return {
     ...settings,

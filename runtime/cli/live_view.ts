@@ -5,6 +5,7 @@ import type { BatchWindow } from "../console/routes.ts";
 import type { Plan } from "../model/plan.ts";
 import { batchCells, StreamCells } from "./live_cells.ts";
 import type { RunSettings } from "./settings.ts";
+import { readsStandardInput } from "./wire_sources.ts";
 
 const DRAW_EVERY_MS = 1000;
 const COLUMNS = ["job", "records/s", "lag", "newest result"];
@@ -33,9 +34,11 @@ export class LiveView implements AsyncDisposable {
   }
 
   /** Unset unless a person watches, and is not typing the input. */
-  static open(shown: Shown, { logFormat, sources }: RunSettings): LiveView | undefined {
-    const isTyping = Object.values(sources).includes("-") && Deno.stdin.isTerminal();
-    if (logFormat === "text" && hasTerminalToItself() && !isTyping) return new LiveView(shown);
+  static open(shown: Shown, settings: RunSettings): LiveView | undefined {
+    const isTyping = readsStandardInput(settings) && Deno.stdin.isTerminal();
+    if (settings.logFormat === "text" && hasTerminalToItself() && !isTyping) {
+      return new LiveView(shown);
+    }
   }
 
   [Symbol.asyncDispose](): Promise<void> {

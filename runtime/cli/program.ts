@@ -1,4 +1,5 @@
 import { Command, CommanderError } from "commander";
+import { connectorFlags, readConnectorSettings } from "./connector_settings.ts";
 import { addFlags, type Flag, FlagValues } from "./flags.ts";
 import { GENERATE_FLAGS, generateCommand } from "./generate_command.ts";
 import { sayFailure } from "./messages.ts";
@@ -62,12 +63,13 @@ const SUBCOMMANDS: readonly Subcommand[] = [
     flags: [{
       usage: "--format <FORMAT>",
       about: "table, jsonl, or csv for a spreadsheet (default: table)",
-    }],
+    }, ...connectorFlags(["results"])],
     examples: ["results output/ctr_results"],
     async act([path], flags) {
       const { printResults } = await import("./results.ts");
       await printResults(path, {
         format: flags.choice("format", ["table", "jsonl", "csv"]) ?? "table",
+        connectors: readConnectorSettings(flags, ["results"]),
       });
     },
   },

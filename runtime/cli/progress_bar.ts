@@ -9,6 +9,7 @@ import { hasTerminalToItself, StatusLines } from "../connectors/terminal/status_
 import { EddyError } from "../util/errors.ts";
 import type { RunSettings } from "./settings.ts";
 import { formatSize } from "./sizes.ts";
+import { locateSource } from "./wire_sources.ts";
 
 /** A shorter run shows no bar. */
 const QUIET_MS = 500;
@@ -24,13 +25,15 @@ export class ProgressBar implements AsyncDisposable {
   private constructor(readonly meter: ReadMeter) {}
 
   /** Unset unless a person watches a run that reads nothing but files, all in this process. */
-  static open({ sources, kafka, nats, logFormat }: RunSettings): ProgressBar | undefined {
+  static open(settings: RunSettings): ProgressBar | undefined {
+    const { sources, kafka, nats, logFormat } = settings;
     if (kafka !== undefined || nats || logFormat !== "text" || !hasTerminalToItself()) return;
-    const places = Object.entries(sources);
-    if (places.length === 0 || places.some(([, where]) => isStream(where))) return;
     try {
+      const paths = Object.keys(sources)
+        .map((source) => [source, locateSource(source, settings).disk?.path] as const);
+      if (paths.length === 0 || paths.some(([, path]) => !path || isStream(path))) return;
       return new ProgressBar(
-        createReadMeter(places.map(([source, where]) => [source, findFiles(where)])),
+        createReadMeter(paths.map(([source, path]) => [source, findFiles(path!)])),
       );
     } catch (thrown) {
       // The run finds the same fault, and tells of it in its place.
@@ -59,7 +62,6 @@ export class ProgressBar implements AsyncDisposable {
 }
 
 function isStream(where: string): boolean {
-  if (where === "-" || where.includes("://")) return true;
   try {
     const info = statSync(where);
     return !info.isFile() && !info.isDirectory();

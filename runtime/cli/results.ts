@@ -1,4 +1,5 @@
-import { readResults, type Results } from "../connectors/files/read_results.ts";
+import type { ConnectorSettings, Results } from "../connectors/connector.ts";
+import { locate } from "../connectors/list.ts";
 import { StdoutClosedError, writeToStdout } from "../connectors/terminal/stdout.ts";
 import { Table } from "../connectors/terminal/table.ts";
 import { encodeLines } from "../formats/text/lines.ts";
@@ -33,9 +34,10 @@ const ENCODERS = {
 /** Prints a sink's folder or file on standard output. */
 export async function printResults(
   path: string,
-  options: { format: keyof typeof ENCODERS },
+  options: { format: keyof typeof ENCODERS; connectors?: ConnectorSettings },
 ): Promise<void> {
-  const chunks = ENCODERS[options.format](await readResults(path));
+  const place = locate("results", path, "eddy results", options.connectors);
+  const chunks = ENCODERS[options.format](await place.readResults());
   try {
     await writeToStdout(chunks);
   } catch (error) {

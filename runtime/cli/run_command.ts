@@ -76,7 +76,7 @@ export async function runCommand(target: string, settings: RunSettings): Promise
       ...wireRun(job, own, { signal, notify: notifyAs(job.name) }),
     };
   });
-  checkPlacesDiffer(runs.flatMap(({ sinkPlaces }) => [...sinkPlaces, settings.deadLetters ?? ""]));
+  checkPlacesDiffer(runs.flatMap(({ outputs }) => outputs));
   const besideGeneratedRun = runs.some(({ isDemo }) => isDemo),
     stateFolder = stateFolderOf(settings.state);
   const batchName = ({ name }: Batch): string => loaded.length === 1 ? settings.name ?? name : name;
@@ -113,7 +113,7 @@ export async function runCommand(target: string, settings: RunSettings): Promise
     const run = {
       ...wired,
       sinks: wired.sinks.map((sink, index) =>
-        hidesTables && wired.sinkPlaces[index] === "console" ? openSilentSink : sink
+        hidesTables && wired.outputs[index].isDisplay ? openSilentSink : sink
       ),
       observer: window,
       // Another node's console may ask this one.

@@ -1,12 +1,14 @@
 import type { ReadMeter } from "../connectors/files/input/read_meter.ts";
-import type { KafkaSecurity } from "../connectors/kafka/security.ts";
+import type { ConnectorSettings, Role } from "../connectors/connector.ts";
+import { formsOf } from "../connectors/list.ts";
 import { OUTAGE_WAIT_MS } from "../engine/outage.ts";
 import type { RecordLayout } from "../model/source.ts";
 import { CLUSTER_FLAGS, type ClusterSettings, readClusterSettings } from "./cluster_settings.ts";
+import { connectorFlags, readConnectorSettings } from "./connector_settings.ts";
 import type { Flag, FlagValues } from "./flags.ts";
 import { type HttpSettings, readHttpSettings } from "./http_settings.ts";
-import { KAFKA_SECURITY_FLAGS, readKafkaSecurity } from "./kafka_address.ts";
 import { parseSize } from "./sizes.ts";
+import { stateKindOf } from "./state_address.ts";
 
 export const SET_FLAG: Flag = {
   usage: "--set <NAME=VALUE>",
@@ -19,17 +21,15 @@ export const RATE_FLAG: Flag = {
   alias: "MSGS_PER_SEC",
 };
 
+const RUN_ROLES: readonly Role[] = ["source", "table", "sink", "deadLetters"];
+
 export const RUN_FLAGS: readonly Flag[] = [
-  {
-    usage: "--source <NAME=WHERE>",
-    about: "a file, folder or glob, - for standard input, or kafka://HOST:PORT/TOPIC",
-    repeatable: true,
-  },
+  { usage: "--source <NAME=WHERE>", about: formsOf("source"), repeatable: true },
   { usage: "--kafka <BROKERS>", about: "sources not named read their own topics from here" },
-  ...KAFKA_SECURITY_FLAGS,
+  ...connectorFlags(RUN_ROLES),
   {
     usage: "--table <NAME=WHERE>",
-    about: "a file, postgres://…?table=SCHEMA.TABLE, or sample",
+    about: `${formsOf("table")}, or sample`,
     repeatable: true,
   },
   {
@@ -43,16 +43,13 @@ export const RUN_FLAGS: readonly Flag[] = [
   },
   {
     usage: "--sink <WHERE>",
-    about:
-      "csv:DIR, parquet:DIR, jsonl:FILE, jsonl:-, console, postgres://…?table=SCHEMA.TABLE or " +
-      "kafka://HOST:PORT/TOPIC; replaces the job's default; JOB=WHERE for one job of a folder",
+    about: `${formsOf("sink")}; replaces the job's default; JOB=WHERE for one job of a folder`,
     repeatable: true,
   },
   SET_FLAG,
   { usage: "--state <WHERE>", about: "a folder or redis://HOST (default: .eddy; none for files)" },
   { usage: "--name <NAME>", about: "the run's name in the store (default: the job's)" },
   ...CLUSTER_FLAGS,
-  { usage: "--group <NAME>", about: "the consumer group that shows the lag (default: eddy-NAME)" },
   { usage: "--checkpoint-every <DURATION>", about: "(default: 5s)" },
   {
     usage: "--memory-limit <SIZE>",
@@ -62,7 +59,7 @@ export const RUN_FLAGS: readonly Flag[] = [
   { usage: "--on-bad-record <ACTION>", about: "fail or dead-letter (default: fail)" },
   {
     usage: "--dead-letters <WHERE>",
-    about: "jsonl:FILE or a topic (default: under output/dead_letters)",
+    about: `${formsOf("deadLetters")} (default: under output/dead_letters)`,
   },
   {
     usage: "--idle-after <DURATION>",
@@ -88,7 +85,7 @@ export const RUN_FLAGS: readonly Flag[] = [
 export interface RunSettings extends ClusterSettings {
   readonly sources: Readonly<Record<string, string>>;
   readonly kafka?: string;
-  readonly kafkaSecurity: KafkaSecurity;
+  readonly connectors: ConnectorSettings;
   readonly tables: Readonly<Record<string, string>>;
   readonly tableRefreshMs: number;
   /** By `SOURCE.FIELD`. */
@@ -103,7 +100,6 @@ export interface RunSettings extends ClusterSettings {
   readonly name?: string;
   readonly http?: HttpSettings;
   readonly logFormat: "text" | "json";
-  readonly group?: string;
   readonly checkpointEveryMs: number;
   readonly memoryLimitBytes?: number;
   /** Set while a progress bar is shown. */
@@ -126,7 +122,7 @@ export function readRunSettings(flags: FlagValues): RunSettings {
   return {
     sources: flags.pairs("source", "NAME=WHERE, as in clicks=clicks.csv"),
     kafka: flags.text("kafka"),
-    kafkaSecurity: readKafkaSecurity(flags),
+    connectors: readConnectorSettings(flags, RUN_ROLES),
     tables: flags.pairs("table", "NAME=WHERE, as in users=users.csv"),
     tableRefreshMs: flags.durationMs("table-refresh") ?? 60_000,
     columns: flags.pairs("field", "SOURCE.FIELD=COLUMN, as in clicks.ts=clicked_at"),
@@ -143,7 +139,6 @@ export function readRunSettings(flags: FlagValues): RunSettings {
     ...readClusterSettings(flags),
     http: readHttpSettings(flags),
     logFormat: flags.choice("log-format", ["text", "json"]) ?? "text",
-    group: flags.text("group"),
     checkpointEveryMs: flags.durationMs("checkpoint-every") ?? 5000,
     memoryLimitBytes: flags.parsed("memory-limit", parseSize),
     untilEnd: flags.isOn("until-end"),
@@ -171,7 +166,7 @@ export const DEFAULT_STATE = ".eddy";
 
 /** The folder for what is always kept on disk, such as a batch job's history. */
 export function stateFolderOf(state: string | undefined): string {
-  return state === undefined || state.includes("://") ? DEFAULT_STATE : state;
+  return state !== undefined && stateKindOf(state) === "folder" ? state : DEFAULT_STATE;
 }
 
 function checkZone(zone: string): string {

@@ -5,13 +5,13 @@ import { LoneClusterStore } from "../cluster/lone_cluster_store.ts";
 import { ClusterNode } from "../cluster/node.ts";
 import { SourceSurvey } from "../cluster/source_survey.ts";
 import { ThreadPool } from "../cluster/threads/thread_pool.ts";
-import { parseAddress } from "../connectors/postgres/address.ts";
 import type { JobWindow } from "../console/job_window.ts";
 import type { RunObserver } from "../model/status.ts";
 import type { Outcome } from "../execution/outcome.ts";
 import { patientOpeners } from "./patient_openers.ts";
 import type { RunSettings } from "./settings.ts";
 import type { WiredRun } from "./wire_run.ts";
+import { locateTable } from "./wire_tables.ts";
 
 /** What a thread needs to wire the same run as its node. */
 export interface ThreadSetup {
@@ -95,7 +95,7 @@ export async function runAsNode(
   if (nats) notify(`Joining as node ${id}.`);
   const tables = Object.entries(settings.tables).map((
     [name, where],
-  ) => [`--table ${name}`, /^postgres(ql)?:/.test(where) ? parseAddress(where).place : where]);
+  ) => [`--table ${name}`, locateTable(name, where, settings).description]);
   const definition = definitionOf(run, {
     ...Object.fromEntries(tables),
     "the flags on how to read values": JSON.stringify(settings.reading),

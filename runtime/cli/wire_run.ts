@@ -5,8 +5,9 @@ import type { RunSpec } from "../execution/spec.ts";
 import { systemClock } from "../util/system_clock.ts";
 import type { StateStore, StoreOptions } from "../checkpoint/store.ts";
 import { DEFAULT_STATE, isGenerated, type RunSettings } from "./settings.ts";
+import { stateKindOf } from "./state_address.ts";
 import { type WiredSinks, wireSinks } from "./wire_sinks.ts";
-import { wireSources } from "./wire_sources.ts";
+import { readsStandardInput, wireSources } from "./wire_sources.ts";
 import { wireTables } from "./wire_tables.ts";
 
 /** A run that is ready to start, and what to tell the user about it. */
@@ -16,11 +17,11 @@ export type WiredRun = RunSpec & WiredSinks & {
 };
 
 function wireStore(where: string, options: StoreOptions): () => Promise<StateStore> {
-  if (/^rediss?:/.test(where)) {
+  if (stateKindOf(where) === "redis") {
     return async () =>
       (await import("../cluster/redis/state_store.ts")).openRedisStore(where, options);
   }
-  if (where === "" || where.includes("://")) {
+  if (stateKindOf(where) === undefined) {
     throw new UsageError("--state takes a folder or redis://HOST:PORT.");
   }
   return async () =>
@@ -42,7 +43,7 @@ export function wireRun(
   return {
     plan,
     runName,
-    isEndless: (isEndless && !settings.untilEnd) || Object.values(settings.sources).includes("-"),
+    isEndless: (isEndless && !settings.untilEnd) || readsStandardInput(settings),
     ...around,
     ...sources,
     loadTables: wireTables(plan, settings, around),

@@ -1,18 +1,14 @@
 import { noteRead } from "../connectors/files/input/read_meter.ts";
-import type { GroupOffsets } from "../connectors/kafka/group_offsets.ts";
+import type { CommittedOffsets, PlaceFor } from "../connectors/connector.ts";
+import { topicAddress } from "../connectors/kafka/address.ts";
+import { locate } from "../connectors/list.ts";
 import { UsageError } from "../util/errors.ts";
-import type { Plan, SourcePlan } from "../model/plan.ts";
+import type { Plan } from "../model/plan.ts";
 import type { SourceOptions, SourceReader } from "../model/source.ts";
 import { suggest } from "../util/suggest.ts";
 import type { OffsetMirror, RunSpec, SourceContext } from "../execution/spec.ts";
 import { columnsOf } from "./columns.ts";
-import { parseTopicAddress, splitBrokers, type TopicAddress } from "./kafka_address.ts";
 import { isGenerated, type RunSettings } from "./settings.ts";
-
-type Place =
-  | { readonly kind: "generator" | "stdin" }
-  | { readonly kind: "files"; readonly where: string }
-  | { readonly kind: "kafka"; readonly address: TopicAddress };
 
 export interface WiredSources
   extends Pick<RunSpec, "inputs" | "openSources" | "openOffsetMirror" | "toldAbsent"> {
@@ -20,37 +16,38 @@ export interface WiredSources
   readonly isEndless: boolean;
 }
 
-function placeOf({ name }: SourcePlan, settings: RunSettings): Place {
-  if (isGenerated(settings)) return { kind: "generator" };
-  if (!Object.hasOwn(settings.sources, name)) {
-    if (settings.kafka !== undefined) {
-      return {
-        kind: "kafka",
-        address: {
-          brokers: splitBrokers(settings.kafka),
-          topic: name,
-          security: settings.kafkaSecurity,
-        },
-      };
-    }
+/** Where a source of a run that is not generated is read from. */
+export function locateSource(
+  name: string,
+  { sources, kafka, connectors }: RunSettings,
+): PlaceFor<"source"> {
+  const isGiven = Object.hasOwn(sources, name);
+  if (!isGiven && kafka === undefined) {
     throw new UsageError(
       `Source ${name} has no input, and real data is never mixed with generated. ` +
         `Add --source ${name}=FILE, or --kafka BROKERS to read its topic.`,
     );
   }
-  const where = settings.sources[name],
-    address = parseTopicAddress(where, `--source ${name}`, settings.kafkaSecurity);
-  if (address) return { kind: "kafka", address };
-  if (where === "" || /^\w{2,}:\/\//.test(where)) {
-    throw new UsageError(`--source ${name}: give a file, a folder, a glob, - or kafka://….`);
-  }
-  return where === "-" ? { kind: "stdin" } : { kind: "files", where };
+  const address = isGiven ? sources[name] : topicAddress(kafka!, name);
+  return locate("source", address, `--source ${name}`, connectors);
 }
 
-/** Brokers and paths may change under a checkpoint; the connectors check what is behind them. */
-function describePlace(place: Place): string {
-  if (place.kind === "kafka") return `topic ${place.address.topic}`;
-  return { generator: "the generator", stdin: "standard input", files: "files" }[place.kind];
+export function readsStandardInput(settings: RunSettings): boolean {
+  return Object.keys(settings.sources).some((name) =>
+    locateSource(name, settings).isStandardStream
+  );
+}
+
+function checkStandardInput(places: readonly PlaceFor<"source">[], { nats }: RunSettings): void {
+  const readers = places.filter(({ isStandardStream }) => isStandardStream).length;
+  if (readers > 0 && nats) {
+    throw new UsageError(
+      "A cluster cannot read standard input, as no other node could take it over.",
+    );
+  }
+  if (readers > 1) {
+    throw new UsageError("Only one source can read standard input. Give the others a file.");
+  }
 }
 
 function checkSourceNames({ sources, tables }: Plan, settings: RunSettings): void {
@@ -63,23 +60,6 @@ function checkSourceNames({ sources, tables }: Plan, settings: RunSettings): voi
   for (const path of Object.keys(settings.columns)) {
     check("--field", path.split(".")[0], [...sources, ...tables]);
   }
-  if (Object.values(settings.sources).filter((where) => where === "-").length > 1) {
-    throw new UsageError("Only one source can read standard input. Give the others a file.");
-  }
-}
-
-async function openPlace(place: Place, options: SourceOptions): Promise<SourceReader> {
-  if (place.kind === "files") {
-    const { openFileSource } = await import("../connectors/files/file_source.ts");
-    return openFileSource(place.where, options);
-  }
-  if (place.kind === "kafka") {
-    const { openKafkaSource } = await import("../connectors/kafka/source.ts");
-    const { createStreamDecoder } = await import("../formats/json/decoder.ts");
-    return openKafkaSource(place.address, createStreamDecoder(options.layout), options);
-  }
-  const { openPipeSource } = await import("../connectors/files/pipe_source.ts");
-  return openPipeSource("-", options);
 }
 
 /** Checks the flags about sources, and gives what a run needs to open them. */
@@ -90,7 +70,10 @@ export function wireSources(
   { signal, notify, clock }: Pick<RunSpec, "signal" | "notify" | "clock">,
 ): WiredSources {
   checkSourceNames(plan, settings);
-  const places = plan.sources.map((source) => placeOf(source, settings));
+  const places = isGenerated(settings)
+    ? []
+    : plan.sources.map(({ name }) => locateSource(name, settings));
+  checkStandardInput(places, settings);
   const columns = plan.sources.map((source) => columnsOf(source, settings));
   const { untilEnd, failOnBadRecord, reading, ratePerSecond, seed, readMeter } = settings;
   const toldAbsent = plan.sources.map(() => new Set<string>());
@@ -118,21 +101,17 @@ export function wireSources(
     await using opened = new AsyncDisposableStack();
     const readers: SourceReader[] = [];
     for (const [index, place] of places.entries()) {
-      readers.push(opened.adopt(await openPlace(place, options[index]), (it) => it.close()));
+      readers.push(opened.adopt(await place.openSource(options[index]), (it) => it.close()));
     }
     opened.move();
     return readers;
   }
 
   async function openOffsetMirror(): Promise<OffsetMirror> {
-    const groups = new Map<string, GroupOffsets>();
+    const groups = new Map<string, CommittedOffsets>();
     for (const [index, place] of places.entries()) {
-      if (place.kind !== "kafka") continue;
-      const { openGroupOffsets } = await import("../connectors/kafka/group_offsets.ts");
-      groups.set(
-        plan.sources[index].name,
-        openGroupOffsets(place.address, settings.group ?? `eddy-${runName}`, notify),
-      );
+      const offsets = await place.openCommittedOffsets?.(runName, notify);
+      if (offsets) groups.set(plan.sources[index].name, offsets);
     }
     return {
       show: (source, cursors) => groups.get(source)?.commit(cursors),
@@ -141,11 +120,15 @@ export function wireSources(
     };
   }
 
+  const identities = places.map(({ identity, description }) => identity ?? description);
   const inputs = Object.fromEntries([
-    ...plan.sources.map(({ name }, index) => [`source ${name}`, describePlace(places[index])]),
+    ...plan.sources.map((
+      { name },
+      index,
+    ) => [`source ${name}`, identities[index] ?? "the generator"]),
     ...Object.entries(settings.columns).map(([path, column]) => [`--field ${path}`, column]),
     ["--timezone", reading.timezone],
   ]);
-  const isEndless = places.some(({ kind }) => kind === "kafka" || kind === "generator");
+  const isEndless = isGenerated(settings) || places.some((place) => place.isEndless);
   return { inputs, openSources, openOffsetMirror, toldAbsent, isEndless };
 }

@@ -1,4 +1,6 @@
 import { fileURLToPath } from "node:url";
+import type { PlaceFor } from "../connectors/connector.ts";
+import { formsOf, locate } from "../connectors/list.ts";
 import { UsageError } from "../util/errors.ts";
 import type { Plan, TablePlan } from "../model/plan.ts";
 import { suggest } from "../util/suggest.ts";
@@ -6,15 +8,23 @@ import type { RunSpec } from "../execution/spec.ts";
 import { columnsOf } from "./columns.ts";
 import { isGenerated, type RunSettings } from "./settings.ts";
 
-function placeOf({ name, sample }: TablePlan, settings: RunSettings): string {
+function addressOf({ name, sample }: TablePlan, settings: RunSettings): string {
   const given = Object.hasOwn(settings.tables, name) ? settings.tables[name] : undefined;
   const wantsSample = given === "sample" || (given === undefined && isGenerated(settings));
   if (wantsSample && sample) return fileURLToPath(sample);
   if (given) return given;
   throw new UsageError(
-    `Table ${name} is missing. Add --table ${name}=FILE or --table ${name}=postgres://…?table=SCHEMA.TABLE` +
+    `Table ${name} is missing. Add --table ${name}=WHERE with ${formsOf("table")}` +
       (sample ? `, or --table ${name}=sample for traffic from eddy generate.` : "."),
   );
+}
+
+export function locateTable(
+  name: string,
+  address: string,
+  settings: RunSettings,
+): PlaceFor<"table"> {
+  return locate("table", address, `--table ${name}`, settings.connectors);
 }
 
 /** Checks the flags about tables, and gives what loads them into the plan. */
@@ -33,15 +43,15 @@ export function wireTables(
     return {
       table,
       layout: { ...layout, keys: [keyField], toldAbsent: new Set<string>() },
-      where: placeOf(table, settings),
+      place: locateTable(source, addressOf(table, settings), settings),
     };
   });
   return async () => {
     await using opened = new AsyncDisposableStack();
-    for (const { table, layout, where } of wired) {
+    for (const { table, layout, place } of wired) {
       const { openTable } = await import("../connectors/tables/open_table.ts");
       const options = { layout, refreshEveryMs: settings.tableRefreshMs, signal };
-      const open = opened.adopt(await openTable(where, options), (it) => it.close());
+      const open = opened.adopt(await openTable(place, options), (it) => it.close());
       table.rows = () => open.rows;
       table.onMiss = (key) => open.noteMissing(key);
     }

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import daily from "../../jobs/daily.ts";
 import type { Batch } from "../../runtime/batch/mod.ts";
 import { type BatchOptions, runBatch } from "../../runtime/batch/run.ts";
-import { openParquetSink } from "../../runtime/connectors/files/parquet_sink.ts";
+import { openParquetSink } from "../support/folder_sinks.ts";
 import { readResults } from "../../runtime/connectors/files/read_results.ts";
 import { Decimal } from "../../runtime/model/decimal.ts";
 import { field, type Row } from "../../runtime/model/schema.ts";

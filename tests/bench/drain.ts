@@ -1,6 +1,6 @@
 // Reads a job's input on one thread, with no actors: drain.ts read|decode JOB RECORDS NAME=WHERE…
 import { Buffer } from "node:buffer";
-import { parseTopicAddress } from "../../runtime/cli/kafka_address.ts";
+import { parseTopicAddress } from "../../runtime/connectors/kafka/address.ts";
 import { takePendingIds } from "../../runtime/codec/pending_ids.ts";
 import { openFileSource } from "../../runtime/connectors/files/file_source.ts";
 import { openKafkaSource } from "../../runtime/connectors/kafka/source.ts";
@@ -25,7 +25,7 @@ function countLines(path: string): number {
 
 async function countRecords(source: SourcePlan, where: string): Promise<number> {
   const { name, fields, time: timeField, only, unused } = source;
-  const topic = parseTopicAddress(where, name, {});
+  const topic = parseTopicAddress(where);
   if (!topic && depth === "read") return countLines(where);
   let woken = Promise.withResolvers<void>();
   const options: SourceOptions = {

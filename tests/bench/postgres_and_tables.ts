@@ -1,6 +1,7 @@
 /** Times a million rows into the Postgres sink, and into a lookup table from CSV and Postgres. */
 import { join } from "node:path";
 import { openPostgresSink } from "../../runtime/connectors/postgres/sink.ts";
+import { locate } from "../../runtime/connectors/list.ts";
 import { openTable } from "../../runtime/connectors/tables/open_table.ts";
 import { Decimal } from "../../runtime/model/decimal.ts";
 import { field } from "../../runtime/model/schema.ts";
@@ -35,7 +36,11 @@ async function measureLoad(where: string): Promise<void> {
   }, 1);
   const layout = { ...layoutOf(fields), keyField: "product_id" };
   const { signal } = new AbortController();
-  const table = await openTable(where, { layout, refreshEveryMs: Infinity, signal });
+  const table = await openTable(locate("table", where, "--table"), {
+    layout,
+    refreshEveryMs: Infinity,
+    signal,
+  });
   const loadMs = Math.round(performance.now() - startMs);
   clearInterval(ticker);
   (globalThis as { gc?: () => void }).gc?.();

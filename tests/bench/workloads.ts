@@ -6,8 +6,8 @@ import ctr from "../../jobs/ctr.ts";
 import { adTraffic } from "../../jobs/generators/ad_traffic.ts";
 import orders from "../../jobs/orders.ts";
 import revenue from "../../jobs/revenue.ts";
-import { openFolder } from "../../runtime/connectors/generator/outlets.ts";
-import { pumpTraffic } from "../../runtime/connectors/generator/pump.ts";
+import { openFileProducer } from "../../runtime/connectors/files/producer.ts";
+import { produceTraffic } from "../../runtime/connectors/generator/produce.ts";
 import { planJob } from "../../runtime/model/plan.ts";
 import { cachedFolder } from "../services/cache.ts";
 
@@ -100,8 +100,13 @@ export async function workloadFiles(name: WorkloadName, scale = 1): Promise<Work
   const tickCount = Math.round(ticks * scale);
   const folder = await cachedFolder(`bench-${name}-${tickCount}`, async (folder) => {
     const plan = planJob(job), era = { firstTick: 0, startMs: START_MS, ratePerSecond, seed: 1 };
-    await using outlet = await openFolder(plan, folder, true);
-    const counts = await pumpTraffic(plan, era, outlet, { tickCount });
+    const producers = await Promise.all(
+      plan.sources.map(({ name }) =>
+        openFileProducer(join(folder, `${name}.jsonl`), { overwrite: true })
+      ),
+    );
+    const counts = await produceTraffic(plan, era, producers, { tickCount });
+    await Promise.all(producers.map((producer) => producer.close()));
     await Deno.writeTextFile(join(folder, "counts.json"), JSON.stringify(counts));
     for (const [table, lines] of Object.entries(tables)) {
       await Deno.writeTextFile(join(folder, `${table}.csv`), `${lines().join("\n")}\n`);

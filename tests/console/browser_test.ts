@@ -1,6 +1,6 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
 import assert from "node:assert/strict";
-import { parseCsv } from "../../runtime/formats/csv/writer.ts";
+import { parseCsv } from "../../runtime/formats/csv/parse.ts";
 import { launchBrowser } from "../services/browser.ts";
 import { serviceTest, waitFor } from "../services/mod.ts";
 import { ROOT, Workspace } from "../support/eddy.ts";

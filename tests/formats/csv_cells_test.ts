@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { parseCsv } from "../../runtime/formats/csv/writer.ts";
+import { parseCsv } from "../../runtime/formats/csv/parse.ts";
 import { CsvCells } from "../../runtime/formats/csv/cells.ts";
 import { UTF8 } from "../../runtime/formats/text/encoding.ts";
 import { SEED, utf8 } from "./support.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { openCsvSink } from "../../runtime/connectors/files/csv_sink.ts";
+import { openCsvSink } from "../support/folder_sinks.ts";
 import { readResults } from "../../runtime/connectors/files/read_results.ts";
 import { Table } from "../../runtime/connectors/terminal/table.ts";
 import { Conventions, NO_CONVENTIONS } from "../../runtime/formats/values/conventions.ts";

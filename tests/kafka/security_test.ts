@@ -89,7 +89,7 @@ serviceTest("Kafka with TLS and SASL", ["kafka"], async (_, t) => {
       const openings = [
         openTexts(address, target.topic, {}, security),
         openKafkaProducer([address], security),
-        openTextSink(target, { ...restoredAt(1), lazy: true, notify: assert.fail }),
+        openTextSink(target, { ...restoredAt(1), isForDeadLetters: true, notify: assert.fail }),
       ];
       await Promise.all(openings.map((opening) =>
         assert.rejects(opening, (error: Error) => {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import "../../runtime/cli/flag_names.ts";
-import { shortenDeadLetter } from "../../runtime/connectors/kafka/sink.ts";
+import { shortenDeadLetter } from "../../runtime/connectors/kafka/dead_letter_cut.ts";
 import { readCommitted } from "../services/kafka_tools.ts";
 import { freePort, serviceTest, waitFor } from "../services/mod.ts";
 import { newTopic, numbered, openTexts } from "./harness.ts";
@@ -77,7 +77,7 @@ sinkTest("writes an outbox once when two processes race for it", async (target) 
 sinkTest("refuses another run's topic, and takes it over on request", async (target) => {
   await using first = await openTextSink(target, { overwrite: true });
   await first.publish(1);
-  await assert.rejects(openTextSink(target, { runId: "run2", flag: "--dead-letters" }), {
+  await assert.rejects(openTextSink(target, { runId: "run2", isForDeadLetters: true }), {
     name: "UsageError",
     message: /another run\. Add --overwrite .* --dead-letters\.$/,
   });
@@ -102,7 +102,7 @@ sinkTest("creates topics when needed, and forgets a deleted one", async ({ broke
   const made = async () =>
     (await topic.admin((admin) => admin.listTopics()))
       .filter((name) => name.startsWith(target.topic)).toSorted();
-  await using lazy = await openTextSink(target, { lazy: true });
+  await using lazy = await openTextSink(target, { isForDeadLetters: true });
   assert.deepEqual(await made(), []);
   await lazy.publish(1);
   assert.deepEqual(await made(), [target.topic, `${target.topic}.eddy-marker`]);

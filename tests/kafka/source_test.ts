@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import "../../runtime/cli/flag_names.ts";
 import { BrokerLink } from "../../runtime/connectors/kafka/broker_link.ts";
-import { parseBrokers } from "../../runtime/connectors/kafka/client.ts";
+import { parseBrokers } from "../../runtime/connectors/kafka/address.ts";
 import { positionAfter } from "../../runtime/connectors/kafka/record_batch.ts";
 import { fetchRequest, metadataRequest } from "../../runtime/connectors/kafka/requests.ts";
 import { freePort, serviceTest, waitFor } from "../services/mod.ts";

@@ -74,7 +74,8 @@ for (
     decide = once(pattern, fate);
     await publishAll(Promise.resolve(sink), numbered(1), numbered(2), numbered(3));
     assert.deepEqual(await table.numbers(), THREE_OUTBOXES);
-    assert.match(options.notices.join(), /is down.*is back/);
+    // A failure that the next attempt gets past is worth a notice only if it took a second.
+    if (fate.endsWith("stall")) assert.match(options.notices.join(), /is down.*is back/);
   });
 }
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { basename, dirname, join } from "node:path";
 import * as fc from "fast-check";
-import { openCsvSink } from "../../runtime/connectors/files/csv_sink.ts";
+import { openCsvSink } from "../support/folder_sinks.ts";
 import { FOLDERS_MAX } from "../../runtime/connectors/files/output/folder_limit.ts";
 import { readResults } from "../../runtime/connectors/files/read_results.ts";
 import { createRowFormatter } from "../../runtime/formats/json/row_writer.ts";

@@ -1,7 +1,6 @@
 import { join } from "node:path";
-import { openCsvSink } from "../../runtime/connectors/files/csv_sink.ts";
+import { openCsvSink, openParquetSink } from "../support/folder_sinks.ts";
 import { openLineSink } from "../../runtime/connectors/files/line_sink.ts";
-import { openParquetSink } from "../../runtime/connectors/files/parquet_sink.ts";
 import { createRowFormatter } from "../../runtime/formats/json/row_writer.ts";
 import type { SinkOptions } from "../../runtime/model/sink.ts";
 import { layout, outbox, row } from "./support.ts";

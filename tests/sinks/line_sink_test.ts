@@ -16,7 +16,7 @@ const LONG = "x".repeat(TWIN_FROM_BYTES);
 
 const open = (file: string, options = sinkOptions()) => openLineSink<string>(file, String, options);
 const openLazy = (file: string, options = sinkOptions()) =>
-  openLineSink<string>(file, String, { ...options, lazy: true, flag: "--dead-letters" });
+  openLineSink<string>(file, String, { ...options, isForDeadLetters: true });
 
 Deno.test("openLineSink gives the same bytes after a crash at any step", async () => {
   const lines = ["one", LONG, "three", "four"];

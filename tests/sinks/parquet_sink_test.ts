@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
 import { dirname, join } from "node:path";
 import * as fc from "fast-check";
-import { readAllParquet } from "../../runtime/connectors/files/parquet_results.ts";
-import { openParquetSink } from "../../runtime/connectors/files/parquet_sink.ts";
+import { readAllRows } from "../../runtime/connectors/files/hive_parts.ts";
+import { parquet } from "../../runtime/formats/parquet/format.ts";
+import { openParquetSink } from "../support/folder_sinks.ts";
 import { readResults } from "../../runtime/connectors/files/read_results.ts";
 import { Decimal } from "../../runtime/model/decimal.ts";
 import { field } from "../../runtime/model/schema.ts";
@@ -54,7 +55,7 @@ Deno.test("openParquetSink gives back every kind of value exactly, from a part t
       const sink = openParquetSink(out.path, { fields, partitionBy: "key" }, sinkOptions());
       await publishAll(sink, ...outboxes);
       const written = outboxes.flatMap(({ items }) => [...items]);
-      assert.deepEqual(await readAllParquet(out.path, columns), written);
+      assert.deepEqual(await readAllRows(out.path, parquet, columns), written);
     }),
     { seed: 31, numRuns: 40 },
   );

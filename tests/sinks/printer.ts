@@ -1,6 +1,7 @@
 /** Prints what its first argument names, for tests that read standard output. */
 import { printResults } from "../../runtime/cli/results.ts";
-import { openConsoleSink, openStdoutLineSink } from "../../runtime/connectors/terminal/mod.ts";
+import { openConsoleSink } from "../../runtime/connectors/terminal/console_sink.ts";
+import { openStdoutLineSink } from "../../runtime/connectors/terminal/stdout_line_sink.ts";
 import { EddyError } from "../../runtime/util/errors.ts";
 import { layout, outbox, resumedAt, row, sinkOptions } from "./support.ts";
 

@@ -23,7 +23,7 @@ export const contested = {
   },
   "a lazy openLineSink": {
     open: (folder: string, options: SinkOptions) =>
-      openLineSink(join(folder, "out"), formatRow, { ...options, lazy: true }),
+      openLineSink(join(folder, "out"), formatRow, { ...options, isForDeadLetters: true }),
     outboxCount: 1,
   },
 };

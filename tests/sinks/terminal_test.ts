@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { openCsvSink } from "../../runtime/connectors/files/csv_sink.ts";
+import { openCsvSink } from "../support/folder_sinks.ts";
 import { readResults } from "../../runtime/connectors/files/read_results.ts";
 import { layout, outbox, publishAll, row, scratch, sinkOptions, spawnProgram } from "./support.ts";
 

@@ -1,5 +1,6 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
 import assert from "node:assert/strict";
+import { locate } from "../../runtime/connectors/list.ts";
 import { openTable } from "../../runtime/connectors/tables/open_table.ts";
 import { deadLetterLine, receiptOf } from "../../runtime/engine/dead_letter.ts";
 import { field } from "../../runtime/model/schema.ts";
@@ -23,7 +24,7 @@ const csv = (...lines) => read([HEADER, ...lines, ""].join("\n"));
 
 function tableAt(where) {
   const layout = { ...layoutOf({ id: field.text(), user: field.text() }), keyField: "id" };
-  return openTable(where, {
+  return openTable(locate("table", where, "--table"), {
     layout,
     refreshEveryMs: Infinity,
     signal: new AbortController().signal,

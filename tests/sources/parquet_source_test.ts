@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { DuckDBInstance } from "@duckdb/node-api";
-import { openParquetSink } from "../../runtime/connectors/files/parquet_sink.ts";
+import { openParquetSink } from "../support/folder_sinks.ts";
 import { createFileLoader } from "../../runtime/connectors/files/table_loader.ts";
 import { field, type Row } from "../../runtime/model/schema.ts";
 import { SKIPPED } from "../../runtime/model/source.ts";

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { gzipSync } from "node:zlib";
 import { createFileLoader } from "../../runtime/connectors/files/table_loader.ts";
 import { MissingKeys } from "../../runtime/connectors/tables/missing_keys.ts";
+import { locate } from "../../runtime/connectors/list.ts";
 import { openTable } from "../../runtime/connectors/tables/open_table.ts";
 import { field } from "../../runtime/model/schema.ts";
 import type { TableLayout } from "../../runtime/model/table.ts";
@@ -24,7 +25,7 @@ function optionsOf(refreshEveryMs = Infinity, changes: Partial<TableLayout> = {}
 
 async function open(where: string, refreshEveryMs?: number, changes?: Partial<TableLayout>) {
   const options = optionsOf(refreshEveryMs, changes);
-  const table = await openTable(where, options);
+  const table = await openTable(locate("table", where, "--table"), options);
   const { notices } = options.layout;
   return {
     notices,
@@ -51,11 +52,14 @@ Deno.test("openTable names the table and the cause when the first load fails", a
       [`${folder.path}/none.csv`, /^Cannot load table products\. There is no file/],
       [folder.write("a.csv", `${HEADER}1,a,1\n2,b,much\n`), /a\.csv, line 3: price: "much"/],
       [folder.write("b.csv", "sku,price\n1,2\n"), /--field products\.product_id=COLUMN/],
-      ["mysql://u:secret@localhost/db", /not from mysql:\/\/\.$/],
+      ["mysql://u:secret@localhost/db", /not "mysql:\/\/…"\.$/],
     ] as const
   ) await assert.rejects(open(where), { message });
   const stopped = { ...optionsOf(), signal: AbortSignal.abort(new Error("stop")) };
-  await assert.rejects(openTable(folder.write("c.csv", HEADER), stopped), { message: "stop" });
+  await assert.rejects(
+    openTable(locate("table", folder.write("c.csv", HEADER), "--table"), stopped),
+    { message: "stop" },
+  );
 });
 
 Deno.test("openTable keeps the last good rows through a spoilt file, and says so", async () => {

@@ -1,12 +1,12 @@
 import { ENCODING_QUESTION } from "../../formats/text/encoding.ts";
-import { FormatDetector } from "../../formats/text/text_format.ts";
+import { FormatDetector } from "../../formats/detector.ts";
 import { RunError } from "../../util/errors.ts";
 import type { SourceOptions, SourceReader } from "../../model/source.ts";
 import { FilePartition } from "./input/file_partition.ts";
 import { expandHome, findFiles, findListedFiles, isPipe } from "./input/find_files.ts";
 import { type FileCursor, FirstPass } from "./input/first_pass.ts";
-import type { ParquetPartition } from "./parquet_input/partition.ts";
-import { isParquet } from "./parquet_input/signature.ts";
+import type { BinaryPartition } from "./binary_input/partition.ts";
+import { binaryFormatOfFile } from "./binary_input/signature.ts";
 import { openPipeSource } from "./pipe_source.ts";
 
 /** Files that overlap in time are read in step, so their buffers share a budget. */
@@ -32,12 +32,12 @@ export async function openFileSource(where: string, options: SourceOptions): Pro
   const detector = new FormatDetector(layout, "file");
   const firstPass = new FirstPass(detector, options);
   const share = Math.max(CHUNK_BYTES_MIN, Math.floor(BUFFERS_BYTES / files.length));
-  const partitions: (FilePartition | ParquetPartition)[] = [];
+  const partitions: (FilePartition | BinaryPartition)[] = [];
   let toldEncoding = false;
   for (const file of files.filter((_, index) => options.owns?.(index, files.length) ?? true)) {
-    if (isParquet(file)) {
-      const { ParquetPartition } = await import("./parquet_input/partition.ts");
-      partitions.push(await ParquetPartition.open(file, detector.shape, options));
+    if (binaryFormatOfFile(file)) {
+      const { BinaryPartition } = await import("./binary_input/partition.ts");
+      partitions.push(await BinaryPartition.open(file, detector.shape, options));
       continue;
     }
     const survey = await firstPass.survey(file, cursors.get(file.id));

@@ -12,10 +12,8 @@ import type { WorkFolder } from "./output/work_folder.ts";
 
 /** What is needed to open a file of lines. */
 export interface LineSinkOptions extends SinkOptions {
-  /** Make nothing on disk before the first item. Default false. */
-  readonly lazy?: boolean;
-  /** The flag that messages name as the way to another place. Default `--sink`. */
-  readonly flag?: string;
+  /** Then nothing is made on disk before the first item. Default: false. */
+  readonly isForDeadLetters?: boolean;
 }
 
 /** The file's length when it ends with an outbox. */
@@ -67,7 +65,9 @@ class LineWriter<Item> implements OutputWriter<Item> {
     await this.#file.dropTwin();
     if (reached) this.#extent = { sequence: reached.sequence, lengthBytes };
     else await this.#startAfresh(lengthBytes > 0);
-    if (!this.options.lazy && lengthBytes === 0) await appendDurably(this.output.path, []);
+    if (!this.options.isForDeadLetters && lengthBytes === 0) {
+      await appendDurably(this.output.path, []);
+    }
     await syncFolder(dirname(this.output.path));
     return this;
   }
@@ -91,7 +91,7 @@ class LineWriter<Item> implements OutputWriter<Item> {
     const { path } = this.output;
     if (holdsData) {
       this.work.discard(path);
-      if (!this.options.lazy) await appendDurably(path, []);
+      if (!this.options.isForDeadLetters) await appendDurably(path, []);
       await syncFolder(dirname(path));
       this.options.onStep("old file removed");
     }
@@ -122,7 +122,7 @@ export function openLineSink<Item>(
   format: (item: Item) => string,
   options: LineSinkOptions,
 ): Promise<Sink<Item>> {
-  const name = { place: file, flag: options.flag ?? "--sink" };
+  const name = { place: file, flag: options.isForDeadLetters ? "--dead-letters" : "--sink" };
   return explainingDiskErrors(name, async () => {
     const path = await locate(file, name);
     const output: LineOutput = {
@@ -138,7 +138,7 @@ export function openLineSink<Item>(
     );
     // An earlier coordinator that has begun on the file is fenced now, even if it shows no line yet.
     const begun = options.generation !== undefined && sizeOf(output.controlFolder) !== undefined;
-    if (options.lazy && !begun && !await output.holdsData()) sink.noticeIfBehind(0);
+    if (options.isForDeadLetters && !begun && !await output.holdsData()) sink.noticeIfBehind(0);
     else await sink.open();
     return sink;
   });

@@ -2,8 +2,9 @@ import { ChunkFeed } from "../../formats/text/byte_feed.ts";
 import { NO_CONVENTIONS } from "../../formats/values/conventions.ts";
 import { encodingNamed } from "../../formats/text/encoding.ts";
 import { RecordReader } from "../../formats/text/record_reader.ts";
-import { FormatDetector, type TextFormat } from "../../formats/text/text_format.ts";
-import { unpack } from "../../formats/text/unpack.ts";
+import { FormatDetector } from "../../formats/detector.ts";
+import type { TextFormat } from "../../formats/text/text_format.ts";
+import { unpack } from "../../formats/unpack.ts";
 import {
   NOT_OWNED,
   type Partition,

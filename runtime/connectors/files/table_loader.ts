@@ -3,13 +3,14 @@ import type { ByteFeed } from "../../formats/text/byte_feed.ts";
 import { Conventions } from "../../formats/values/conventions.ts";
 import { ENCODING_QUESTION } from "../../formats/text/encoding.ts";
 import { RecordReader } from "../../formats/text/record_reader.ts";
-import { FormatDetector, type TextFormat } from "../../formats/text/text_format.ts";
+import { FormatDetector } from "../../formats/detector.ts";
+import type { TextFormat } from "../../formats/text/text_format.ts";
 import { RunError, UsageError } from "../../util/errors.ts";
 import { BadRecord, describePosition, SKIPPED, type SourceBatch } from "../../model/source.ts";
 import type { TableOptions } from "../../model/table.ts";
 import { openFileFeed } from "./input/file_feed.ts";
 import { findFiles, type FoundFile, isPipe } from "./input/find_files.ts";
-import { isParquet } from "./parquet_input/signature.ts";
+import { binaryFormatOfFile } from "./binary_input/signature.ts";
 import { type TableLoader, TableRows } from "../tables/table_rows.ts";
 
 const CHUNK_BYTES = 256 * 1024;
@@ -107,7 +108,7 @@ class TableFiles {
 
   /** Without `rows`, it only skims the file for its conventions. */
   async #read(file: FoundFile, conventions: Conventions, rows?: TableRows): Promise<FileTally> {
-    if (isParquet(file)) return await this.#readParquet(file, conventions, rows);
+    if (binaryFormatOfFile(file)) return await this.#readBinary(file, conventions, rows);
     const chunkBytes = Math.min(CHUNK_BYTES, file.sizeBytes + 4096);
     const { encoding } = this.options.layout;
     const feed = new EndWatchingFeed(openFileFeed(file, { encoding, chunkBytes }));
@@ -125,18 +126,18 @@ class TableFiles {
         }
         await this.#pause();
       }
-      return { rowCount, openEnded: format.name === "CSV" && !feed.atLineEnd };
+      return { rowCount, openEnded: format.recordEnd === "line" && !feed.atLineEnd };
     } finally {
       feed.close();
     }
   }
 
-  async #readParquet(
+  async #readBinary(
     file: FoundFile,
     conventions: Conventions,
     rows?: TableRows,
   ): Promise<FileTally> {
-    const { InputFile } = await import("./parquet_input/input_file.ts");
+    const { InputFile } = await import("./binary_input/input_file.ts");
     const { shape, skimmed } = this.#detector;
     const input = await InputFile.open(file, shape);
     for await (

@@ -1,7 +1,8 @@
 import type { Buffer } from "node:buffer";
 import Encoder from "kafkajs/src/protocol/encoder.js";
 import { messageOf, RunError } from "../../util/errors.ts";
-import { type BrokerAddress, formatAddress, Sockets } from "./client.ts";
+import { type BrokerAddress, formatAddress } from "./address.ts";
+import { Sockets } from "./client.ts";
 import type { Credentials } from "./credentials.ts";
 import { Refusal } from "./failures.ts";
 import { explainHandshake, type SaslOffer } from "./handshake_failures.ts";

@@ -3,11 +3,9 @@ import { connect, isIP, type Socket } from "node:net";
 import { connect as connectTls } from "node:tls";
 import type { ISocketFactory, KafkaConfig } from "kafkajs";
 import RequestQueue from "kafkajs/src/network/requestQueue/index.js";
-import { UsageError } from "../../util/errors.ts";
 import { AnswerBuffer } from "./answer_buffer.ts";
 import type { Credentials } from "./credentials.ts";
 
-const DEFAULT_PORT = 9092;
 const CONNECT_TIMEOUT_MS = 3_000;
 /** A TLS alert begins with its record type and major version. No Kafka answer is that long. */
 const TLS_ALERT_START = [0x15, 0x03];
@@ -18,32 +16,6 @@ const scheduleCheck: () => void = RequestQueue.prototype.scheduleCheckPendingReq
 RequestQueue.prototype.scheduleCheckPendingRequests = function (this: { pending: unknown[] }) {
   if (this.pending.length > 0) scheduleCheck.call(this);
 };
-
-/** Where a broker listens. */
-export interface BrokerAddress {
-  readonly host: string;
-  readonly port: number;
-}
-
-/** Reads `HOST:PORT`, `[IPV6]:PORT` or a bare host. */
-export function parseBrokers(brokers: readonly string[]): BrokerAddress[] {
-  if (brokers.length === 0) throw new UsageError("Name a Kafka broker, as in localhost:9092.");
-  return brokers.map((broker) => {
-    const match = /^(?:\[([^\]]+)\]|([^:/\s]+))(?::(\d+))?$/.exec(broker.trim());
-    const port = Number(match?.[3] ?? DEFAULT_PORT);
-    if (!match || port < 1 || port > 65_535) {
-      throw new UsageError(
-        `"${broker}" is not the address of a Kafka broker. Write HOST:PORT, as in localhost:9092.`,
-      );
-    }
-    return { host: match[1] ?? match[2], port };
-  });
-}
-
-/** An address as a user writes it. */
-export function formatAddress({ host, port }: BrokerAddress): string {
-  return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
-}
 
 /** The sockets of one client. kafkajs waits for requests in flight, so only this closes at once. */
 export class Sockets {

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { BrokerLink } from "./broker_link.ts";
-import { type BrokerAddress, formatAddress } from "./client.ts";
+import { type BrokerAddress, formatAddress } from "./address.ts";
 import {
   brokerError,
   ErrorCode,

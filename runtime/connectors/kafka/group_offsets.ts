@@ -1,10 +1,12 @@
 import { messageOf } from "../../util/errors.ts";
 import type { Json } from "../../util/json.ts";
 import { type Backoff, retry } from "../../util/retry.ts";
+import type { CommittedOffsets } from "../connector.ts";
 import type { BrokerLink } from "./broker_link.ts";
 import { ErrorCode, isRefusal } from "./failures.ts";
 import { describePartition, parseCursor } from "./partition.ts";
-import { type KafkaTopic, TopicLookup } from "./topic_lookup.ts";
+import type { KafkaTopic } from "./address.ts";
+import { TopicLookup } from "./topic_lookup.ts";
 
 /** A coordinator that is moving or loading is back sooner, and not worth a notice. */
 const NOTICE_AFTER_MS = 3_000;
@@ -12,20 +14,15 @@ const FLUSH_MS_MAX = 1_000;
 /** What a client that is no member of the group commits as. */
 const OUTSIDER = { groupGenerationId: -1, memberId: "" };
 
-/** Shows a run's progress to Kafka's tools. Eddy itself never reads these offsets. */
-export interface GroupOffsets {
-  /** Commits in the background. The latest cursor of a partition wins. Never throws. */
-  commit(cursors: Readonly<Record<string, Json>>): void;
-  /** Waits up to a second for what is not committed yet. */
-  close(): Promise<void>;
-}
-
-/** Connects at the first commit. An outage gives one notice. */
+/**
+ * Shows a run's progress to Kafka's tools. Eddy itself never reads these offsets. It connects at
+ * the first commit, and an outage gives one notice.
+ */
 export function openGroupOffsets(
   target: KafkaTopic,
   groupId: string,
   notify: (message: string) => void,
-): GroupOffsets {
+): CommittedOffsets {
   const { topic } = target;
   const lookup = new TopicLookup(target);
   const closing = new AbortController();

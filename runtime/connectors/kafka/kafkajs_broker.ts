@@ -3,7 +3,8 @@ import type { Buffer } from "node:buffer";
 import Broker from "kafkajs/src/broker/index.js";
 import loggers from "kafkajs/src/loggers/index.js";
 import ConnectionPool from "kafkajs/src/network/connectionPool.js";
-import { type BrokerAddress, clientSettings, type Sockets } from "./client.ts";
+import type { BrokerAddress } from "./address.ts";
+import { clientSettings, type Sockets } from "./client.ts";
 import type { Credentials } from "./credentials.ts";
 
 /** Who writes a transaction. A later epoch of the same id fences the earlier ones. */

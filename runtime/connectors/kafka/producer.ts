@@ -1,5 +1,7 @@
 import { EddyError, messageOf, RunError } from "../../util/errors.ts";
 import { retry } from "../../util/retry.ts";
+import type { Producer } from "../connector.ts";
+import type { KafkaTopic } from "./address.ts";
 import { makeContact } from "./contact.ts";
 import type { KafkaSecurity } from "./security.ts";
 import { ensureTopic } from "./topic_creation.ts";
@@ -8,6 +10,7 @@ import { type Backlog, type KafkaMessage, TopicWriter } from "./topic_writer.ts"
 
 export type { KafkaMessage };
 
+const PARTITIONS = 3;
 /** Outlasts a broker's restart. */
 const RETRY_TIMEOUT_MS = 60_000;
 
@@ -67,4 +70,18 @@ export async function openKafkaProducer(
       return Promise.resolve();
     },
   };
+}
+
+/** Produces to one topic, which it creates if need be. */
+export async function openTopicProducer(
+  { brokers, topic, security }: KafkaTopic,
+): Promise<Producer> {
+  const { ensureTopic, send, close } = await openKafkaProducer(brokers, security);
+  try {
+    const wasEmpty = await ensureTopic(topic, PARTITIONS);
+    return { wasEmpty, write: (records) => send(topic, records), close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
 }

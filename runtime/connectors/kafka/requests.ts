@@ -3,7 +3,7 @@
  * epochs, its Fetch turns each record into objects, and its SaslHandshake drops the offer.
  */
 import type { BrokerRequest } from "./broker_link.ts";
-import type { BrokerAddress } from "./client.ts";
+import type { BrokerAddress } from "./address.ts";
 import type { SaslOffer } from "./handshake_failures.ts";
 import { WireReader, WireWriter } from "./wire.ts";
 

@@ -13,11 +13,10 @@ import {
 } from "./marker.ts";
 import type { TopicMetadata } from "./requests.ts";
 import { ensureTopic } from "./topic_creation.ts";
-import { type KafkaTopic, TopicLookup } from "./topic_lookup.ts";
+import type { KafkaTopic } from "./address.ts";
+import { TopicLookup } from "./topic_lookup.ts";
 import { type KafkaMessage, OversizedMessage, TopicWriter } from "./topic_writer.ts";
 import { Transactor } from "./transactor.ts";
-
-export { shortenDeadLetter } from "./dead_letter_cut.ts";
 
 /** An item as a Kafka message. */
 export interface SinkMessage {
@@ -26,10 +25,8 @@ export interface SinkMessage {
 }
 
 export interface KafkaSinkOptions extends SinkOptions {
-  /** Create nothing until the first outbox. Default: false. */
-  readonly lazy?: boolean;
-  /** The flag that names this sink, for messages. Default: `--sink`. */
-  readonly flag?: string;
+  /** Then nothing is created before the first outbox. Default: false. */
+  readonly isForDeadLetters?: boolean;
   /** Makes a value that the topic refuses smaller. Default: such a value stops the run. */
   readonly shorten?: (value: string, bytesMax: number) => string;
 }
@@ -83,13 +80,13 @@ class KafkaSink<Item> implements Sink<Item> {
     this.#rows = new TopicWriter(new TopicLookup(target));
     this.#markers = new TopicWriter(new TopicLookup({ ...target, topic: markerTopicOf(topic) }));
     this.#place = `Topic ${topic} on ${brokers.join(",")}`;
-    this.#flag = options.flag ?? "--sink";
+    this.#flag = options.isForDeadLetters ? "--dead-letters" : "--sink";
     this.#knownSequence = options.committedSequence;
     this.#mayTakeOver = options.overwrite;
   }
 
   async open(): Promise<void> {
-    const { committedSequence, publishedSequence, lazy, notify, signal } = this.options;
+    const { committedSequence, publishedSequence, isForDeadLetters, notify, signal } = this.options;
     // For a run that has written nothing, silence more likely means a wrong address.
     if (committedSequence === 0) await makeContact(this.#rows.lookup, this.target.brokers, signal);
     await this.#withRetries(async () => {
@@ -97,7 +94,7 @@ class KafkaSink<Item> implements Sink<Item> {
       const markerTopic = await this.#markers.lookup.describe();
       // A run that is refused should not have fenced the topic's owner.
       if (topic && markerTopic) await this.#readOwnMarker(markerTopic, topic.topicId);
-      else if (lazy) return;
+      else if (isForDeadLetters) return;
       this.#tenure = await this.#settle();
     });
     if ((this.#tenure?.sequence ?? 0) < publishedSequence) {

@@ -2,7 +2,8 @@ import { RunError } from "../../util/errors.ts";
 import { retry } from "../../util/retry.ts";
 import type { RecordDecoder } from "../../model/source.ts";
 import { leadersUnreachable, missingTopic, unreachable } from "./failures.ts";
-import { type KafkaTopic, TopicLookup } from "./topic_lookup.ts";
+import type { KafkaTopic } from "./address.ts";
+import { TopicLookup } from "./topic_lookup.ts";
 import { type KafkaReader, type KafkaSourceOptions, TopicReader } from "./topic_reader.ts";
 
 export type { KafkaReader, KafkaSourceOptions, KafkaTopic };

@@ -1,5 +1,5 @@
 import { BrokerLink } from "./broker_link.ts";
-import { type BrokerAddress, formatAddress, parseBrokers } from "./client.ts";
+import { type BrokerAddress, formatAddress, type KafkaTopic, parseBrokers } from "./address.ts";
 import { type Credentials, loadCredentials } from "./credentials.ts";
 import { brokerError, ErrorCode } from "./failures.ts";
 import {
@@ -9,17 +9,8 @@ import {
   metadataRequest,
   type TopicMetadata,
 } from "./requests.ts";
-import type { KafkaSecurity } from "./security.ts";
 
 const COORDINATOR_TYPES = { group: 0, transaction: 1 };
-
-/** A topic, and brokers (`HOST:PORT`) through which to find its cluster. */
-export interface KafkaTopic {
-  readonly brokers: readonly string[];
-  readonly topic: string;
-  /** Default: plain text, with no login. */
-  readonly security?: KafkaSecurity;
-}
 
 /** Asks a cluster about one topic, and keeps the links to the brokers that serve it. */
 export class TopicLookup {

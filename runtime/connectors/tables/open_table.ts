@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { EddyError, messageOf, RunError, UsageError } from "../../util/errors.ts";
 import type { Row } from "../../model/schema.ts";
 import type { OpenTable, TableOptions } from "../../model/table.ts";
-import { createFileLoader } from "../files/table_loader.ts";
+import type { PlaceFor } from "../connector.ts";
 import { MissingKeys } from "./missing_keys.ts";
 import type { KeyFetcher, TableLoader } from "./table_rows.ts";
 
@@ -11,10 +11,13 @@ const FETCH_EVERY_MS = 1000;
 /** A table with no index on its key is scanned for a twentieth of the time at most. */
 const PAUSE_PER_FETCH_TIME = 20;
 
-/** Loads a lookup table from a file, folder, glob or `postgres://` address, and keeps it fresh. */
-export async function openTable(where: string, options: TableOptions): Promise<OpenTable> {
+/** Loads a lookup table from its place, and keeps it fresh. */
+export async function openTable(
+  place: PlaceFor<"table">,
+  options: TableOptions,
+): Promise<OpenTable> {
   const table = new RefreshedTable(options);
-  await table.open(where);
+  await table.open(place);
   return table;
 }
 
@@ -30,11 +33,11 @@ class RefreshedTable implements OpenTable {
     this.#options = { ...options, signal: AbortSignal.any([options.signal, this.#closing.signal]) };
   }
 
-  async open(where: string): Promise<void> {
+  async open(place: PlaceFor<"table">): Promise<void> {
     const { layout, refreshEveryMs, signal } = this.#options;
     try {
       const notify = withoutRepeats(layout.notify);
-      const { load, fetcher } = await createLoader(where, {
+      const { load, fetcher } = await place.openTable({
         ...this.#options,
         layout: { ...layout, notify },
       });
@@ -108,24 +111,6 @@ class RefreshedTable implements OpenTable {
     }
     await fetcher.rest();
   }
-}
-
-async function createLoader(
-  where: string,
-  options: TableOptions,
-): Promise<{ load: TableLoader; fetcher?: KeyFetcher }> {
-  const scheme = /^([a-z][a-z\d+.-]*):\/\//i.exec(where)?.[1].toLowerCase();
-  if (scheme === undefined) return { load: createFileLoader(where, options) };
-  if (scheme === "postgres" || scheme === "postgresql") {
-    const { createPostgresFetcher, createPostgresLoader } = await import(
-      "../postgres/table_loader.ts"
-    );
-    return {
-      load: createPostgresLoader(where, options),
-      fetcher: createPostgresFetcher(where, options),
-    };
-  }
-  throw new UsageError(`A table comes from a file or from postgres://, not from ${scheme}://.`);
 }
 
 /** Each load would else say the same again. */

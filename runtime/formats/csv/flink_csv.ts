@@ -1,13 +1,7 @@
 import { Decimal } from "../../model/decimal.ts";
 import type { Row, ScalarKind } from "../../model/schema.ts";
+import type { Column } from "../format.ts";
 import { formatDate, formatSqlTime, isPrintableTime } from "../values/time_output.ts";
-
-/** What must be known of a column to write its values and to read them back. */
-export interface Column {
-  readonly name: string;
-  readonly kind: ScalarKind;
-  readonly nullable: boolean;
-}
 
 // Flink writes through Jackson, which quotes any long text unseen, and a short one if it holds a
 // backslash or a character that sorts at or below the comma.

@@ -1,6 +1,6 @@
 import { BATCH_RECORDS_MAX } from "../../model/source.ts";
 import { findLineEnd } from "../text/framer.ts";
-import type { LineRun } from "./line_run.ts";
+import type { LineRun } from "../text/text_format.ts";
 import { RECORD_BYTES_MAX } from "../values/limits.ts";
 import type { RowShape } from "../values/row_shape.ts";
 import { epochMsAt } from "../values/time_bytes.ts";

@@ -1,26 +1,15 @@
 // A program writes all its lines with the same keys in the same order. Code that is generated for
 // that layout compares the text between the values as a whole, and finds each line's end in
 // passing.
-import { type BadRecord, BATCH_RECORDS_MAX, SKIPPED } from "../../model/source.ts";
-import type { Row } from "../../model/schema.ts";
+import { BATCH_RECORDS_MAX, SKIPPED } from "../../model/source.ts";
 import type { FieldReader } from "../values/field_reader.ts";
 import { findLineEnd } from "../text/framer.ts";
+import type { LineRun } from "../text/text_format.ts";
 import { FIND_STRING_END, stringAt, usualValueSource, VALUE_SCOPE } from "./scanner.ts";
 import { skipSpace, skipString, skipValue } from "./tokens.ts";
 import { RECORD_BYTES_MAX } from "../values/limits.ts";
 import { looseName } from "../values/names.ts";
 import type { RowShape } from "../values/row_shape.ts";
-
-/**
- * Appends a record for each line from `start` on, until the batch is full or a line is at all
- * unusual, and tells where it stopped. The byte before `end` is a line feed.
- */
-export type LineRun = (
-  bytes: Uint8Array,
-  start: number,
-  end: number,
-  records: (Row | BadRecord)[],
-) => number;
 
 /** The text before a value, and the fields that read the value. */
 interface Member {

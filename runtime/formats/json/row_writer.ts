@@ -1,5 +1,6 @@
 import type { Row, ScalarKind, Schema } from "../../model/schema.ts";
-import { exactJsonNumber, type LongNumber } from "./number.ts";
+import type { LineCodec } from "../format.ts";
+import { exactJsonNumber, keepLongNumbers, type LongNumber } from "./number.ts";
 import { formatDate, formatTime } from "../values/time_output.ts";
 
 /** A field's value as JSON shows it. */
@@ -38,3 +39,13 @@ export function createRowFormatter(fields: Schema): (row: Row) => string {
     return text + "}";
   };
 }
+
+export const JSON_LINES: LineCodec = {
+  createWriter: createRowFormatter,
+  parse(line) {
+    try {
+      if (line.trimStart().startsWith("{")) return JSON.parse(line, keepLongNumbers);
+    } catch { /* The parser's own words would quote the line. */ }
+    throw new SyntaxError("a JSON object");
+  },
+};

@@ -1,4 +1,5 @@
 import { isUtf8 } from "node:buffer";
+import { isSpace } from "../values/white_space.ts";
 import { NESTING_MAX } from "../values/limits.ts";
 
 // These functions check JSON in place. Each gives the index after what it passed, or -1 for
@@ -6,10 +7,6 @@ import { NESTING_MAX } from "../values/limits.ts";
 
 const ESCAPES = new Set(Array.from('"\\/bfnrt', (letter) => letter.charCodeAt(0)));
 const LITERALS = ["true", "false", "null"];
-
-export function isSpace(byte: number): boolean {
-  return byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09;
-}
 
 export function skipSpace(bytes: Uint8Array, at: number): number {
   while (isSpace(bytes[at])) at++;

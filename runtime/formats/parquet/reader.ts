@@ -1,6 +1,5 @@
 import { setImmediate } from "node:timers/promises";
 import {
-  type AsyncBuffer,
   type FileMetaData,
   parquetMetadataAsync,
   parquetReadObjects,
@@ -11,11 +10,8 @@ import {
 import { compressors } from "hyparquet-compressors";
 import { messageOf } from "../../util/errors.ts";
 import type { Row, Schema } from "../../model/schema.ts";
-import type { Column } from "../csv/flink_csv.ts";
+import type { ByteSlices, Column } from "../format.ts";
 import { conversionOf, kindOf, PARSERS, withRawDecimals } from "./values.ts";
-
-/** The bytes of a file, read in pieces. */
-export type ByteSlices = AsyncBuffer;
 
 /** The values of a time or date column from `fromMs` up to, but not including, `toMs`. */
 export interface ColumnSpan {
@@ -69,6 +65,7 @@ export class ParquetFile {
    * @param shared The values of columns that the file leaves out, since its folder names them.
    */
   async *rowGroups(fields: Schema, shared: Row = {}, span?: ColumnSpan): AsyncGenerator<Row[]> {
+    if (this.rowCount === 0) return;
     const readers = Object.keys(fields).map((name) => this.#fieldReader(name, fields, shared));
     const columns = Object.keys(fields).filter((name) => this.elements.has(name));
     const options = { ...this.#readOptions(), columns };

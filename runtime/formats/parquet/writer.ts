@@ -3,7 +3,7 @@ import { ByteWriter, ParquetWriter, type SchemaElement } from "hyparquet-writer"
 import { Decimal, FIELD_DECIMALS } from "../../model/decimal.ts";
 import type { Row, ScalarKind } from "../../model/schema.ts";
 import { DAY_MS } from "../values/calendar.ts";
-import type { Column } from "../csv/flink_csv.ts";
+import type { Column } from "../format.ts";
 
 // Encoding a group holds up all other work, and a reader takes one whole into memory.
 const GROUP_ROWS_MAX = 16_384;

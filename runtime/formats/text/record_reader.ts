@@ -12,7 +12,7 @@ import type { Conventions } from "../values/conventions.ts";
 import { findLineEnd, LineFramer } from "./framer.ts";
 import { RECORD_BYTES_MAX, RECORD_TOO_LARGE } from "../values/limits.ts";
 import type { RowDecoder } from "../values/row_shape.ts";
-import type { FormatDetector, TextFormat } from "./text_format.ts";
+import type { TextFormat } from "./text_format.ts";
 
 /** How much of an oversized record is kept to show what it was. */
 const OVERSIZED_RAW_BYTES = 1024;
@@ -93,7 +93,9 @@ export class RecordReader {
   }
 
   /** Tells the format from the start of the text, and passes the header. Undefined: wait. */
-  detect(detector: FormatDetector): TextFormat | undefined {
+  detect(
+    detector: { detect(file: string, head: Uint8Array, isLast: boolean): TextFormat | undefined },
+  ): TextFormat | undefined {
     for (let last = false; !last;) {
       const filled = this.#fill();
       last = this.#feed.ended;
@@ -249,7 +251,7 @@ export class RecordReader {
     if (tried <= REFRAMED_BYTES_MAX) return true;
     if (this.#end - this.#start >= Math.min(2 * tried, WINDOW_BYTES_MAX)) return true;
     // Where records span lines, only a line end at the very edge is a sign that one is complete.
-    const from = format.name === "JSON Lines" ? this.#start + tried - 1 : this.#end - 1;
+    const from = format.framer instanceof LineFramer ? this.#start + tried - 1 : this.#end - 1;
     return findLineEnd(this.#window, from, this.#end) < this.#end;
   }
 

@@ -1,7 +1,7 @@
 // Gives the same rows to Eddy's CSV sink and to Flink's file sink, and compares what is on disk.
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { openCsvSink } from "../../../runtime/connectors/files/csv_sink.ts";
+import { openCsvSink } from "../../support/folder_sinks.ts";
 import { parseValue } from "../../../runtime/formats/csv/flink_csv.ts";
 import { field, type ScalarKind } from "../../../runtime/model/schema.ts";
 import { runProgram } from "../../services/program.ts";

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { cpSync, globSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { openParquetSink } from "../../../runtime/connectors/files/parquet_sink.ts";
+import { openParquetSink } from "../../support/folder_sinks.ts";
 import { field } from "../../../runtime/model/schema.ts";
 import { outbox, publishAll, scratch, sinkOptions } from "../../sinks/support.ts";
 import { duckdbView, pandasView, queryParts, sparkViews, type View } from "./parquet_readers.ts";

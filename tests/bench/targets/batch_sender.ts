@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { parseBrokers } from "../../../runtime/connectors/kafka/client.ts";
+import { parseBrokers } from "../../../runtime/connectors/kafka/address.ts";
 import { WireReader, WireWriter } from "../../../runtime/connectors/kafka/wire.ts";
 import type { Batch } from "./tape.ts";
 

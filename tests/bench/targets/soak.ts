@@ -3,8 +3,8 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { openTopics } from "../../../runtime/connectors/generator/outlets.ts";
-import { pumpTraffic } from "../../../runtime/connectors/generator/pump.ts";
+import { openTopicProducer } from "../../../runtime/connectors/kafka/producer.ts";
+import { produceTraffic } from "../../../runtime/connectors/generator/produce.ts";
 import { planJob } from "../../../runtime/model/plan.ts";
 import { Workspace } from "../../support/eddy.ts";
 import { median } from "../measure.ts";
@@ -90,18 +90,21 @@ async function runUntil(brokers: string, endMs: number) {
 /** Sends the workload's traffic in step with the wall clock, and works out its rows. */
 async function sendLoad(brokers: string, { names }: AdTopics, signal: AbortSignal) {
   const { job, ratePerSecond } = WORKLOADS.ctr, plan = planJob(job), oracle = new CtrOracle();
-  await using outlet = await openTopics(plan, [brokers], {}, names);
-  const era = { firstTick: 0, startMs: Date.now(), ratePerSecond, seed: 1 };
-  const counts = await pumpTraffic(plan, era, {
-    ...outlet,
-    write(source, rows) {
-      const records = rows as readonly { ts: number }[];
-      for (const record of records) oracle.add(source.name as AdSource, record);
+  await using opened = new AsyncDisposableStack();
+  const producers = await Promise.all(plan.sources.map(async ({ name }) => {
+    const topic = { brokers: [brokers], topic: names[name as AdSource] };
+    const producer = opened.adopt(await openTopicProducer(topic), (it) => it.close());
+    const write: typeof producer.write = (messages) => {
+      const records = messages.map(({ value }) => JSON.parse(value));
+      for (const record of records) oracle.add(name as AdSource, record);
       // The other source is at most one write behind, which is far less than this.
       oracle.advanceTo(records[0].ts - DELAY_MS);
-      return outlet.write(source, rows);
-    },
-  }, { signal });
+      return producer.write(messages);
+    };
+    return { write };
+  }));
+  const era = { firstTick: 0, startMs: Date.now(), ratePerSecond, seed: 1 };
+  const counts = await produceTraffic(plan, era, producers, { signal });
   const events = counts.impressions + counts.clicks;
   return { events, rate: 1000 * events / (Date.now() - era.startMs), rows: oracle.finish() };
 }

@@ -1,5 +1,6 @@
 import { type ByteFeed, ChunkFeed } from "../../../formats/text/byte_feed.ts";
-import { isPlainText, SIGNATURE_BYTES, unpack } from "../../../formats/text/unpack.ts";
+import { SIGNATURE_BYTES } from "../../../formats/list.ts";
+import { isPlainText, unpack } from "../../../formats/unpack.ts";
 import { messageOf, RunError } from "../../../util/errors.ts";
 import type { FoundFile } from "./find_files.ts";
 

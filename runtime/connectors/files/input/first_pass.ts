@@ -1,7 +1,8 @@
 import { setImmediate } from "node:timers/promises";
 import { type Answers, Conventions } from "../../../formats/values/conventions.ts";
 import { RecordReader, type TextPlace } from "../../../formats/text/record_reader.ts";
-import type { FormatDetector, TextFormat } from "../../../formats/text/text_format.ts";
+import type { FormatDetector } from "../../../formats/detector.ts";
+import type { TextFormat } from "../../../formats/text/text_format.ts";
 import { RunError } from "../../../util/errors.ts";
 import type { Row } from "../../../model/schema.ts";
 import { BadRecord, badRecordError, SKIPPED, type SourceOptions } from "../../../model/source.ts";
@@ -97,7 +98,9 @@ export class FirstPass {
     if (cursor.offset === 0) return;
     const same = await reader.skipTo(cursor, this.#pause);
     // A last line without a line end was read as a whole record, and so must not have grown.
-    if (same && (format.name === "JSON" || cursor.oversized || !await reader.isInsideLine())) {
+    if (
+      same && (format.recordEnd === "syntax" || cursor.oversized || !await reader.isInsideLine())
+    ) {
       return;
     }
     throw new RunError(

@@ -1,6 +1,6 @@
 import { dirname, join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import type { Column } from "../../../formats/csv/flink_csv.ts";
+import type { Column } from "../../../formats/format.ts";
 import type { SinkOptions } from "../../../model/sink.ts";
 import { findOwnMarker, type Output } from "./claim.ts";
 import {
@@ -18,7 +18,8 @@ import type { WorkFolder } from "./work_folder.ts";
 
 /** What a reader must know to understand a folder's parts. */
 export interface FolderShape {
-  readonly format: "csv" | "parquet";
+  /** The name of a format in the list. */
+  readonly format: string;
   /** All columns in order, the partition column included. */
   readonly columns: readonly Column[];
   readonly partitionBy: string | null;

@@ -1,5 +1,6 @@
 import { join } from "node:path";
-import { type Column, formatValue } from "../../../formats/csv/flink_csv.ts";
+import type { Column, PartCodec } from "../../../formats/format.ts";
+import { formatValue } from "../../../formats/csv/flink_csv.ts";
 import { encodeLines } from "../../../formats/text/lines.ts";
 import { UsageError } from "../../../util/errors.ts";
 import type { Row } from "../../../model/schema.ts";
@@ -19,22 +20,18 @@ import { isShortened, SUCCESS_FILE, VALUE_FILE } from "./partition_name.ts";
 const PART_AGE_MS_MAX = 60 * 60 * 1000;
 const OPEN_PARTS_MAX = 10_000;
 
-/** All that sets one kind of partitioned sink apart from another. */
-export interface PartFormat {
-  readonly name: FolderShape["format"];
-  /** Ends the name of each part. */
-  readonly suffix: string;
+/** How the folders of a partitioned sink are named and marked. */
+export interface FolderLayout {
   /** Whether a partition with data gets a `_SUCCESS` file. */
   readonly marksSuccess: boolean;
   /** The name of the folder for a value of the partition column. */
   folderName(column: string, value: string | null): string;
   /** The folder that must hold a part with no rows before readers may see this value, if any. */
   emptyFolderFor?(column: Column, value: string): string | undefined;
-  /** A part with the rows of an earlier one, if any, and then these. */
-  encode(columns: readonly Column[], earlier: Uint8Array | undefined, rows: Items<Row>): Chunks;
-  /** Whether a part is still cheap to replace, while so many partitions grow at once. */
-  mayGrow(part: Required<OpenPart>, partitionCount: number): boolean;
 }
+
+/** All that sets one kind of partitioned sink apart from another. */
+type PartFormat = { readonly name: string } & PartCodec & FolderLayout;
 
 /** The rows that one outbox has for one partition. */
 interface PartitionRows {

@@ -13,10 +13,10 @@ import { changedWhileReadError } from "../input/file_feed.ts";
 import type { FoundFile } from "../input/find_files.ts";
 import { lowestTimeMs } from "../input/first_pass.ts";
 import { Floors } from "../input/floors.ts";
-import { InputFile, type RowGroup } from "./input_file.ts";
+import { InputFile, type LoadedBlock } from "./input_file.ts";
 
 /** How many rows were read, of which file, and what they showed of its conventions. */
-type ParquetCursor = {
+type BinaryCursor = {
   readonly offset: number;
   readonly checksum: number;
   readonly conventions: Answers;
@@ -30,13 +30,13 @@ const NO_ROWS: SourceBatch = {
   },
 };
 
-/** One Parquet file of a source. It holds at most one row group, and none before its first take. */
-export class ParquetPartition implements Partition {
+/** One binary file of a source. It holds at most one block, and none before its first take. */
+export class BinaryPartition implements Partition {
   readonly id: string;
   ended = false;
   floorMs = -Infinity;
   #floors = new Floors();
-  #group: RowGroup | undefined;
+  #block: LoadedBlock | undefined;
   #loading = false;
   #failure: unknown;
 
@@ -55,9 +55,9 @@ export class ParquetPartition implements Partition {
     found: FoundFile,
     shape: RowShape,
     options: SourceOptions,
-  ): Promise<ParquetPartition> {
+  ): Promise<BinaryPartition> {
     const file = await InputFile.open(found, shape);
-    const cursor = options.cursors[found.id] as ParquetCursor | undefined;
+    const cursor = options.cursors[found.id] as BinaryCursor | undefined;
     const offset = cursor?.offset ?? 0;
     if (offset > 0 && cursor?.checksum !== file.checksum) {
       throw new RunError(
@@ -66,7 +66,7 @@ export class ParquetPartition implements Partition {
       );
     }
     const conventions = new Conventions(offset > 0 ? cursor?.conventions : undefined);
-    const partition = new ParquetPartition(file, shape, options, conventions, offset);
+    const partition = new BinaryPartition(file, shape, options, conventions, offset);
     await partition.#survey();
     return partition;
   }
@@ -78,19 +78,19 @@ export class ParquetPartition implements Partition {
       this.ended = true;
       return NO_ROWS;
     }
-    if (this.#group === undefined) return void this.#load();
-    const batch = this.#group.batchAt(this.offset, this.conventions);
+    if (this.#block === undefined) return void this.#load();
+    const batch = this.#block.batchAt(this.offset, this.conventions);
     if (lowestTimeMs(batch.records, this.options.layout.timeField) < this.floorMs) {
       throw changedWhileReadError(this.file.found);
     }
     this.offset += batch.records.length;
     this.options.onRead?.(this.file.found.path, "second", this.offset / this.file.rowCount);
-    if (this.offset === this.#group.end) this.#group = undefined;
+    if (this.offset === this.#block.end) this.#block = undefined;
     this.floorMs = this.#floors.floorMs(this.offset);
     return batch;
   }
 
-  cursor(): ParquetCursor {
+  cursor(): BinaryCursor {
     return {
       offset: this.offset,
       checksum: this.file.checksum,
@@ -99,14 +99,14 @@ export class ParquetPartition implements Partition {
   }
 
   close(): void {
-    this.#group = undefined;
+    this.#block = undefined;
   }
 
   async #load(): Promise<void> {
     if (this.#loading) return;
     this.#loading = true;
     try {
-      this.#group = await this.file.loadGroup(this.offset, this.shape);
+      this.#block = await this.file.loadBlock(this.offset, this.shape);
     } catch (error) {
       this.#failure = error;
     }

@@ -1,8 +1,8 @@
-import { basename, dirname, join, relative, sep } from "node:path";
+import { basename, dirname, extname, join, relative, sep } from "node:path";
 import { parseValue } from "../../formats/csv/flink_csv.ts";
-import { type ByteSlices, type ColumnSpan, ParquetFile } from "../../formats/parquet/reader.ts";
+import type { ByteSlices, Column, Format } from "../../formats/format.ts";
 import { messageOf, RunError } from "../../util/errors.ts";
-import type { Row, Schema } from "../../model/schema.ts";
+import type { Row, ScalarKind } from "../../model/schema.ts";
 import { unlessMissing } from "./output/disk.ts";
 import { readMarker } from "./output/marker.ts";
 import { type FolderMarker, folderOutput } from "./output/part_folder.ts";
@@ -15,17 +15,13 @@ import {
 } from "./output/partition_name.ts";
 import { listWorkFolders } from "./output/work_folder.ts";
 
-/** A Parquet file, alone or in a folder of partitions. */
-export interface ParquetPart {
+/** A file, alone or in a folder of partitions. */
+export interface Part {
   readonly path: string;
   /** Where a sink keeps its next version, which is committed but may not have been moved yet. */
   readonly staged?: string;
   /** The columns that its folders name, with their values as text. */
   readonly partition: Readonly<Record<string, string | null>>;
-}
-
-function isParquetName(name: string): boolean {
-  return /^[^._].*\.parquet$/s.test(name);
 }
 
 /** By path, the staged files of a sink's last outbox; nothing while old parts are being cleared. */
@@ -48,7 +44,8 @@ async function findStaged(folder: string): Promise<Map<string, string> | undefin
  * place one by one, so those that it has yet to move are listed too: whoever saw one row of an
  * outbox before this call finds them all.
  */
-export async function* listParquetParts(path: string): AsyncGenerator<ParquetPart> {
+export async function* listParts(path: string, { extensions }: Format): AsyncGenerator<Part> {
+  const isPart = (name: string) => /^[^._]/.test(name) && extensions.includes(extname(name));
   const info = await unlessMissing(Deno.stat(path));
   if (!info) throw new RunError(`${path} does not exist.`);
   if (!info.isDirectory) return yield { path, partition: {} };
@@ -58,7 +55,7 @@ export async function* listParquetParts(path: string): AsyncGenerator<ParquetPar
   const readText = async (file: string) =>
     (staged.has(file) ? await unlessMissing(Deno.readTextFile(staged.get(file)!)) : undefined) ??
       await Deno.readTextFile(file);
-  const partAt = async (file: string): Promise<ParquetPart> => {
+  const partAt = async (file: string): Promise<Part> => {
     const partition: Record<string, string | null> = {};
     let folder = path;
     for (const name of relative(path, dirname(file)).split(sep)) {
@@ -74,12 +71,12 @@ export async function* listParquetParts(path: string): AsyncGenerator<ParquetPar
   };
 
   for await (const { partition, files } of listPartitions(path)) {
-    for (const name of files.filter(isParquetName)) {
+    for (const name of files.filter(isPart)) {
       const file = join(path, partition, name);
       if (!staged.has(file)) yield await partAt(file);
     }
   }
-  for (const file of staged.keys()) if (isParquetName(basename(file))) yield await partAt(file);
+  for (const file of staged.keys()) if (isPart(basename(file))) yield await partAt(file);
 }
 
 /** Reads through one handle, so that a file that is replaced meanwhile stays as it was. */
@@ -102,13 +99,13 @@ export function slicesOf(handle: Deno.FsFile): ByteSlices {
 
 /** Gives what `read` makes of a part, and nothing if the part was moved away. */
 export async function* readPart<Item>(
-  { path, staged }: ParquetPart,
-  read: (file: ParquetFile) => Iterable<Item> | AsyncIterable<Item>,
+  { path, staged }: Pick<Part, "path" | "staged">,
+  read: (part: ByteSlices) => AsyncIterable<Item>,
 ): AsyncGenerator<Item> {
   try {
     using handle = (staged ? await unlessMissing(Deno.open(staged)) : undefined) ??
       await unlessMissing(Deno.open(path));
-    if (handle) yield* read(await ParquetFile.open(slicesOf(handle)));
+    if (handle) yield* read(slicesOf(handle));
   } catch (thrown) {
     throw new RunError(`Cannot read ${path}: ${messageOf(thrown)}. Fix it or move it away.`, {
       cause: thrown,
@@ -116,21 +113,47 @@ export async function* readPart<Item>(
   }
 }
 
-/** The rows of a file or folder, a row group at a time. */
-export async function* readParquetRows(
-  path: string,
-  fields: Schema,
-  span?: ColumnSpan,
-): AsyncGenerator<Row[]> {
-  for await (const part of listParquetParts(path)) {
-    yield* readPart(part, (file) => {
-      if (file.rowCount === 0) return [];
-      const shared: Row = {};
-      for (const [name, text] of Object.entries(part.partition)) {
-        if (!Object.hasOwn(fields, name)) continue;
-        shared[name] = text === null ? null : parseValue(fields[name].kind, text);
-      }
-      return file.rowGroups(fields, shared, span);
-    });
+/** The values that a part's folders give to some of these columns. */
+export function sharedValuesOf(
+  { partition }: Part,
+  columns: readonly { readonly name: string; readonly kind: ScalarKind }[],
+): Row {
+  return Object.fromEntries(
+    columns.filter(({ name }) => Object.hasOwn(partition, name)).map(({ name, kind }) => {
+      const text = partition[name];
+      return [name, text === null ? null : parseValue(kind, text)];
+    }),
+  );
+}
+
+/** The columns of the first file at a path, and then, as text, those that its folders name. */
+export async function findColumns(path: string, format: Format): Promise<Column[] | undefined> {
+  for await (const part of listParts(path, format)) {
+    const { columnsOf } = await format.loadParts!();
+    if (!columnsOf) return undefined;
+    const read = async function* (bytes: ByteSlices) {
+      yield await columnsOf(bytes);
+    };
+    for await (const own of readPart(part, read)) {
+      const named = Object.keys(part.partition)
+        .filter((name) => !own.some((column) => column.name === name))
+        .map((name) => ({ name, kind: "text" as const }));
+      return [...own, ...named].map((column) => ({ ...column, nullable: true }));
+    }
   }
+}
+
+/** All the rows of a file or folder. */
+export async function readAllRows(
+  path: string,
+  format: Format,
+  columns: readonly Column[],
+): Promise<Row[]> {
+  const codec = await format.loadParts!(), batches: Row[][] = [];
+  for await (const part of listParts(path, format)) {
+    const read = (bytes: ByteSlices) =>
+      codec.read(bytes, { columns, shared: sharedValuesOf(part, columns) });
+    for await (const rows of readPart(part, read)) batches.push(rows);
+  }
+  return batches.flat();
 }

@@ -1,19 +1,13 @@
 import { Buffer } from "node:buffer";
-import { messageOf, RunError } from "../../util/errors.ts";
-import { setting } from "../../util/setting.ts";
-import { encodingOf } from "./encoding.ts";
-
-/** Enough bytes to tell a container or an encoding by. */
-export const SIGNATURE_BYTES = 4;
+import { messageOf, RunError } from "../util/errors.ts";
+import { setting } from "../util/setting.ts";
+import { binaryFormatOf, SIGNATURE_BYTES } from "./list.ts";
+import { encodingOf } from "./text/encoding.ts";
 
 const AS_TEXT = "Give it as CSV or JSON Lines, plain or gzipped";
 
-const REFUSED: readonly { signature: string; what: string; remedy?: string }[] = [
-  {
-    signature: "PAR1",
-    what: "Parquet, which cannot be read through a pipe or inside gzip",
-    remedy: "Give it as a plain file",
-  },
+/** What no format in the list reads. */
+const REFUSED: readonly { signature: string; what: string }[] = [
   { signature: "PK\x03\x04", what: "a zip archive or an Excel workbook" },
   { signature: "\xd0\xcf\x11\xe0", what: "an Excel workbook" },
   { signature: "\x28\xb5\x2f\xfd", what: "compressed with zstd" },
@@ -50,7 +44,12 @@ function isGzip(head: Uint8Array): boolean {
   return head[0] === 0x1f && head[1] === 0x8b;
 }
 
-function refusalOf(head: Uint8Array): typeof REFUSED[number] | undefined {
+function refusalOf(head: Uint8Array): { what: string; remedy?: string } | undefined {
+  const title = binaryFormatOf(head)?.title;
+  if (title !== undefined) {
+    const what = `${title}, which cannot be read through a pipe or inside gzip`;
+    return { what, remedy: "Give it as a plain file" };
+  }
   const start = String.fromCharCode(...head.subarray(0, SIGNATURE_BYTES));
   return REFUSED.find(({ signature }) => signature === start);
 }

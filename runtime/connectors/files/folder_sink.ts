@@ -1,0 +1,89 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import type { Format } from "../../formats/format.ts";
+import { UsageError } from "../../util/errors.ts";
+import type { ResultLayout, Sink, SinkOptions } from "../../model/sink.ts";
+import { unlessMissing } from "./output/disk.ts";
+import { folderOutput } from "./output/part_folder.ts";
+import { type FolderLayout, openPartSink } from "./output/part_sink.ts";
+import { listPartitions } from "./output/part_tree.ts";
+import { HIVE_NULL_VALUE, partitionFolderName } from "./output/partition_name.ts";
+import { explainingDiskErrors, occupiedError } from "./output/refusals.ts";
+
+/** Where a folder has this, Spark reads the parts that it lists and no others. */
+const SPARK_LOG_FOLDER = "_spark_metadata";
+/** As in `part-00001-UUID.c000.snappy.parquet`, and its hidden checksum. */
+const SPARK_FILE = /^\.?part-\d+-[0-9a-f-]{36}[.-]c\d+(?:\.\w+)??((?!\.crc)\.\w+)(?:\.crc)?$/;
+
+/**
+ * No value gets Hive's name for null, since pandas fails on a folder that has it, even escaped.
+ * Spark refuses an empty value, and both skip a name that starts with `_` or a dot. Unlike Flink,
+ * Spark leaves a closing brace as it is.
+ */
+function hiveFolderName(column: string, value: string | null): string {
+  return partitionFolderName(column, value === "" || value === HIVE_NULL_VALUE ? null : value)
+    .replaceAll("%7D", "}")
+    .replace(/^[_.]/, (first) => first === "_" ? "%5F" : "%2E");
+}
+
+/** What Spark or DuckDB takes for a number, a date or a time, though JavaScript does not. */
+const TYPED_ELSEWHERE = [
+  /^[+-]?([\d.]+(e[+-]?\d+)?|0x[\da-f.]+p[+-]?\d+)[df]?$/i,
+  /^[+-]?(nan|inf|infinity|epoch)$/i,
+  /^-?\d+-\d\d?-\d/,
+  /^\d\d?:\d\d/,
+];
+
+function looksTyped(text: string): boolean {
+  return (text !== "" && !Number.isNaN(Number(text))) ||
+    TYPED_ELSEWHERE.some((pattern) => pattern.test(text.trim()));
+}
+
+const LAYOUTS: Readonly<Record<"flink" | "hive", FolderLayout>> = {
+  flink: { marksSuccess: true, folderName: partitionFolderName },
+  hive: {
+    marksSuccess: false,
+    folderName: hiveFolderName,
+    // Readers guess the column's type from the folders' names, and would take `007` for the number
+    // 7. One name that is no number keeps it text.
+    emptyFolderFor: ({ name, kind }, value) =>
+      kind === "text" && looksTyped(value) ? hiveFolderName(name, null) : undefined,
+  },
+};
+
+/** Needs no lock or fence, since no writer of Eddy's has files of these names. */
+async function removeSparkOutput(folder: string, { extensions }: Format): Promise<void> {
+  for await (const { partition, files } of listPartitions(folder)) {
+    for (const name of files) {
+      if (!extensions.includes(SPARK_FILE.exec(name)?.[1] ?? "")) continue;
+      await unlessMissing(Deno.remove(join(folder, partition, name)));
+    }
+  }
+  await unlessMissing(Deno.remove(join(folder, SPARK_LOG_FOLDER), { recursive: true }));
+}
+
+/** Opens a folder of parts, which other programs can read at any moment. */
+export async function openFolderSink(
+  format: Format,
+  folder: string,
+  results: ResultLayout,
+  options: SinkOptions,
+): Promise<Sink> {
+  const codec = await format.loadParts!();
+  if (codec.layout === "hive") {
+    if (Object.keys(results.fields).every((name) => name === results.partitionBy)) {
+      throw new UsageError(
+        `Cannot write ${format.title} to ${folder}: its files would have no column.`,
+        { place: folder, remedy: "Add one to the results, or take partitionBy out of the job." },
+      );
+    }
+    const output = folderOutput(folder);
+    if (options.overwrite) {
+      await explainingDiskErrors(output, () => removeSparkOutput(folder, format));
+    } else if (existsSync(join(folder, SPARK_LOG_FOLDER))) {
+      throw occupiedError(output, `the log of a Spark job, ${SPARK_LOG_FOLDER}`);
+    }
+  }
+  const parts = { name: format.name, ...codec, ...LAYOUTS[codec.layout] };
+  return await openPartSink(parts, folder, results, options);
+}

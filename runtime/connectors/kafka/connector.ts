@@ -1,0 +1,64 @@
+import type { Connector, ConnectorSettings } from "../connector.ts";
+import { parseTopicAddress, TOPIC_FORM } from "./address.ts";
+import { checkKafkaSecurity, type KafkaSecurity, SASL_MECHANISMS } from "./security.ts";
+
+const FORMS = [TOPIC_FORM];
+
+export const kafka: Connector = {
+  forms: { source: FORMS, sink: FORMS, deadLetters: FORMS, producer: FORMS },
+  settings: {
+    kafkaTls: { about: "connect to the brokers with TLS" },
+    kafkaCa: { placeholder: "FILE", about: "trust this authority instead of the system's" },
+    kafkaCert: { placeholder: "FILE", about: "a client certificate" },
+    kafkaKey: { placeholder: "FILE", about: "the key of the client certificate" },
+    kafkaSasl: {
+      placeholder: "MECHANISM",
+      choices: SASL_MECHANISMS,
+      about: SASL_MECHANISMS.join(", "),
+    },
+    kafkaUser: { placeholder: "NAME", about: "for SASL; the password is in EDDY_KAFKA_PASSWORD" },
+    kafkaPassword: { isSecret: true, about: "for SASL" },
+    group: {
+      placeholder: "NAME",
+      role: "source",
+      about: "the consumer group that shows the lag (default: eddy-NAME)",
+    },
+  },
+  checkSettings: (settings) => checkKafkaSecurity(securityOf(settings)),
+  locate(address, _role, settings) {
+    const parsed = parseTopicAddress(address);
+    if (!parsed) return undefined;
+    const topic = { ...parsed, security: securityOf(settings) };
+    return {
+      description: address,
+      identity: `topic ${topic.topic}`,
+      isEndless: true,
+      async openSource(options) {
+        const { openKafkaSource } = await import("./source.ts");
+        const { createStreamDecoder } = await import("../../formats/json/decoder.ts");
+        return openKafkaSource(topic, createStreamDecoder(options.layout), options);
+      },
+      async openCommittedOffsets(runName, notify) {
+        const { openGroupOffsets } = await import("./group_offsets.ts");
+        return openGroupOffsets(topic, String(settings.group ?? `eddy-${runName}`), notify);
+      },
+      openSink: async (results, options) =>
+        (await import("./json_sinks.ts")).openResultTopic(topic, results, options),
+      openDeadLetters: async (options) =>
+        (await import("./json_sinks.ts")).openDeadLetterTopic(topic, options),
+      openProducer: async () => (await import("./producer.ts")).openTopicProducer(topic),
+    };
+  },
+};
+
+function securityOf(settings: ConnectorSettings): KafkaSecurity {
+  return {
+    tls: settings.kafkaTls,
+    caFile: settings.kafkaCa,
+    certFile: settings.kafkaCert,
+    keyFile: settings.kafkaKey,
+    mechanism: settings.kafkaSasl,
+    username: settings.kafkaUser,
+    password: settings.kafkaPassword,
+  } as KafkaSecurity;
+}

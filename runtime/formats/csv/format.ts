@@ -1,0 +1,9 @@
+import type { Format } from "../format.ts";
+
+export const csv: Format = {
+  name: "csv",
+  title: "CSV",
+  extensions: [".csv"],
+  loadTextDetector: async () => (await import("./detector.ts")).createCsvDetector,
+  loadParts: async () => (await import("./parts.ts")).CSV_PARTS,
+};

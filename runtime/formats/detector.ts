@@ -1,0 +1,69 @@
+import { RunError } from "../util/errors.ts";
+import { FORMATS } from "./list.ts";
+import { hasUtf8Mark } from "./text/encoding.ts";
+import { LineFramer } from "./text/framer.ts";
+import { HEAD_BYTES_MAX, type TextDetector, type TextFormat } from "./text/text_format.ts";
+import { isSpace } from "./values/white_space.ts";
+import type { RowLayout } from "./values/field_reader.ts";
+import { RowShape } from "./values/row_shape.ts";
+
+/** A stream cannot wait for many lines before it tells of a missing column. */
+const HEAD_ROWS_MAX = { file: 100, stream: 10 };
+
+const DETECTOR_MAKERS = await Promise.all(
+  FORMATS.flatMap((format) => format.loadTextDetector?.() ?? []),
+);
+
+/** Tells text formats from content. All files of a source share one, and so its compiled decoders. */
+export class FormatDetector {
+  readonly shape: RowShape;
+  readonly skimmed: RowShape;
+  readonly #headRowsMax: number;
+  readonly #detectors: readonly TextDetector[];
+
+  constructor(layout: RowLayout, input: "file" | "stream") {
+    this.shape = RowShape.of(layout);
+    this.skimmed = this.shape.skimmed();
+    this.#headRowsMax = HEAD_ROWS_MAX[input];
+    this.#detectors = DETECTOR_MAKERS.map((make) => make(this.shape, this.skimmed));
+  }
+
+  /**
+   * The format of text that starts with `bytes`, or undefined when it takes more text to tell.
+   * @param isLast Whether that is all of the text.
+   */
+  detect(file: string, bytes: Uint8Array, isLast: boolean): TextFormat | undefined {
+    if (bytes.length < 3 && !isLast) return undefined;
+    const start = hasUtf8Mark(bytes) ? 3 : 0;
+    const isFull = isLast || bytes.length >= HEAD_BYTES_MAX;
+    const first = nextVisible(bytes, start), second = nextVisible(bytes, first + 1);
+    if (second >= bytes.length && !isFull) return undefined;
+
+    const probes = this.#detectors.map((detector) => detector({ file, bytes, start, isLast }));
+    const ask = <Answer>(step: (probe: typeof probes[number]) => Answer | undefined) =>
+      probes.values().map(step).find((answer) => answer !== undefined);
+    const opened = ask((probe) => probe.atStart?.(first, second));
+    if (opened) return opened;
+
+    const lines = new LineFramer();
+    let lineCount = 0;
+    for (let at = start; lineCount < this.#headRowsMax; at = lines.next) {
+      if (at >= HEAD_BYTES_MAX || !lines.frame(bytes, at, bytes.length, isFull)) {
+        if (!isFull) return undefined;
+        break;
+      }
+      if (lines.recordEnd === at) continue;
+      const found = ask((probe) => probe.atLine(at, lines.recordEnd));
+      if (found) return found === "needs more text" ? undefined : found;
+      lineCount++;
+    }
+    const fallback = ask((probe) => probe.atEnd?.(lineCount));
+    if (fallback) return fallback;
+    throw new RunError(`${file} is in no format that Eddy reads.`, { place: file });
+  }
+}
+
+function nextVisible(bytes: Uint8Array, at: number): number {
+  while (at < bytes.length && isSpace(bytes[at])) at++;
+  return at;
+}
