@@ -7,10 +7,13 @@ import {
 } from "../checkpoint/checkpoint.ts";
 import type { Assignment } from "../execution/assignment.ts";
 import type { ClusterStore } from "./cluster_store.ts";
+import { createRingMemory } from "../execution/shared_rings.ts";
 import type { LocalCoordinator, Task, TaskPort, TaskSpec } from "../execution/task.ts";
 
 /** Where a node's workers run. */
 export interface WorkerPool {
+  /** Whether its threads can share memory. Else their frames go in packets. */
+  readonly sharesMemory?: boolean;
   /** How many workers the node wants now. */
   count(): number;
   /** The thread's earlier task has ended by then. */
@@ -76,18 +79,27 @@ export class NodeTasks {
         if (status.thread === 0) observer?.workers?.(statuses.flat());
       },
     };
+    const own = [...assignment.slots.keys()].filter((slot) =>
+      assignment.slots[slot].node === nodeId
+    );
     const order = {
+      rings: pool.sharesMemory && own.length > 1 ? createRingMemory(own) : undefined,
       assignment,
       manifest,
       statePlace: clusterStore.place,
       keepsState,
       packetBytesMax,
     };
-    assignment.slots.forEach(({ node, thread }, slot) => {
-      if (node !== nodeId) return;
-      const own = thread === 0 ? { ...port, coordinator: local } : port;
-      this.#tasks.set(slot, pool.start(thread, { ...order, listings, slot }, own, signal));
-    });
+    for (const slot of own) {
+      const { thread } = assignment.slots[slot], coordinator = thread === 0 ? local : undefined;
+      const task = pool.start(
+        thread,
+        { ...order, listings, slot },
+        { ...port, coordinator },
+        signal,
+      );
+      this.#tasks.set(slot, task);
+    }
     pool.releaseFrom(this.#tasks.size);
   }
 

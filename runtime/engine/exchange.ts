@@ -23,6 +23,8 @@ interface Peer {
   readonly header: FrameHeader;
   readonly outgoing: ByteWriter;
   readonly incoming: Uint8Array[];
+  /** The header that it was last sent. */
+  told?: readonly number[];
 }
 
 /** Timers wait once this much is to be sent to one worker. */
@@ -42,8 +44,8 @@ export class Exchange implements Peers {
   readonly #routes: Route[] = [];
   readonly #routesByStage = new Map<Stage, readonly Route[]>();
   readonly #own: FrameHeader;
-  /** The header that the peers were last told. */
-  #told: readonly number[] = [];
+  /** The own header as it goes into frames. It is another array only when it has changed. */
+  #numbers: readonly number[] = [];
 
   constructor(dataflow: Dataflow, { self, workerCount, shardOwners }: Sharing) {
     this.#dataflow = dataflow;
@@ -99,21 +101,28 @@ export class Exchange implements Peers {
     return this.#own.aligned <= this.#keyed.indexOf(stage) + 1;
   }
 
-  /** Sends a frame to each peer that has something new to learn. */
-  flush(progress: Progress, send: (worker: number, frame: Uint8Array) => void): void {
+  /** Sets what the next frames say of this worker's partitions and watermarks. */
+  updateHeader(progress: Progress): void {
+    if (this.#peers.length === 0) return;
     this.#own.progress = progress;
     this.#own.watermarks = [...this.#dataflow.watermarks.values];
     const numbers = headerNumbers(this.#own);
-    const isNews = numbers.some((number, at) => number !== this.#told[at]);
-    this.#told = numbers;
-    for (const { index, outgoing } of this.#peers) {
-      if (outgoing.length === 0 && !isNews) continue;
-      const frame = new ByteWriter(numbers.length * 8 + outgoing.length);
-      for (const number of numbers) frame.double(number);
-      frame.raw(outgoing.written());
-      outgoing.length = 0;
-      send(index, frame.bytes);
-    }
+    if (numbers.some((number, at) => number !== this.#numbers[at])) this.#numbers = numbers;
+  }
+
+  /** The peers that have something new to learn, and the bytes of the messages that wait for each. */
+  unsent(): { slot: number; bytes: number }[] {
+    return this.#peers.filter(({ outgoing, told }) => outgoing.length > 0 || told !== this.#numbers)
+      .map(({ index, outgoing }) => ({ slot: index, bytes: outgoing.length }));
+  }
+
+  takeFrame(worker: number): Uint8Array {
+    const peer = this.#byIndex[worker]!, numbers = peer.told = this.#numbers;
+    const frame = new ByteWriter(numbers.length * 8 + peer.outgoing.length);
+    for (const number of numbers) frame.double(number);
+    frame.raw(peer.outgoing.written());
+    peer.outgoing.length = 0;
+    return frame.bytes;
   }
 
   receive(worker: number, frame: Uint8Array): void {
@@ -147,7 +156,7 @@ export class Exchange implements Peers {
 
   /**
    * Moves a barrier on from stage to stage, while the sources stand still. True once every message
-   * from before it was handled. `flush`, the snapshot and `passBarrier` must then follow.
+   * from before it was handled. The frames, the snapshot and `passBarrier` must then follow.
    */
   align(): boolean {
     const own = this.#own;

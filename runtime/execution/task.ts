@@ -23,6 +23,8 @@ import {
   type WorkerReport,
 } from "./messages.ts";
 import { ChannelMux } from "./channel_mux.ts";
+import { FrameLinks } from "./frame_links.ts";
+import { type RingMemory, SharedRings } from "./shared_rings.ts";
 
 /** A worker's task for one generation. Plain data, so that it can cross to a thread. */
 export interface TaskSpec {
@@ -34,6 +36,8 @@ export interface TaskSpec {
   readonly statePlace: string;
   readonly keepsState: boolean;
   readonly packetBytesMax: number;
+  /** Set where the node has several threads. */
+  readonly rings?: RingMemory;
 }
 
 /** A coordinator, as the worker on its own thread sees it. */
@@ -61,8 +65,6 @@ export interface Task {
   readonly done: Promise<void>;
 }
 
-/** Past this much that a peer has not taken, the sources wait. */
-const BACKLOG_BYTES_MAX = 2 << 20;
 const ROWS_FRESH_MS = 30;
 const STATUS_EVERY_MS = 500;
 const SEGMENTS_AHEAD = 32;
@@ -111,6 +113,9 @@ class TaskLoop implements LocalWorker {
   readonly #preview: Preview;
   readonly #tell: (message: WorkerMessage) => void;
   readonly #channels: ChannelMux;
+  readonly #rings: SharedRings | undefined;
+  readonly #links: FrameLinks;
+  #frameDueMs = Infinity;
   readonly #coordinator: number;
   readonly #ended = new AbortController();
   #chains: Manifest["chains"];
@@ -142,6 +147,8 @@ class TaskLoop implements LocalWorker {
           ? this.obey(decodeMessage<Command>(message))
           : worker.exchange.receive(from, message),
     });
+    this.#rings = order.rings && new SharedRings(order.rings, self, notifier.notify);
+    this.#links = new FrameLinks(worker.exchange, slots.length, this.#channels, this.#rings);
     this.#tell = port.coordinator?.connect(self, this) ??
       ((message) => this.#channels.send(this.#coordinator, encodeMessage(message)));
   }
@@ -178,32 +185,30 @@ class TaskLoop implements LocalWorker {
       if (isFirst || endedMs - this.#statusFromMs >= STATUS_EVERY_MS) this.#tellStatus(endedMs);
       this.#tellReport();
       const tickMs = this.#channels.tick(endedMs);
-      await this.notifier.wait(busy ? 0 : Math.min(tickMs, REST_MS_MAX));
+      await this.notifier.wait(busy ? 0 : Math.min(tickMs, this.#frameDueMs, REST_MS_MAX));
     }
   }
 
   /** A snapshot under way must store nothing now: a thread's port may be the next generation's. */
   end(): void {
     this.#ended.abort();
+    this.#rings?.close();
   }
 
   get #isHeldBack(): boolean {
-    const isBehind = (_: unknown, slot: number): boolean =>
-      this.#channels.backlogBytes(slot) > BACKLOG_BYTES_MAX;
-    return this.#holds || this.worker.outputBuffer.isFull ||
-      this.order.assignment.slots.some(isBehind);
+    return this.#holds || this.worker.outputBuffer.isFull || this.#links.isAnyPeerBehind;
   }
 
   /** Works, moves a barrier on and sends frames. Tells whether there may be more to do. */
   #turn(untilMs: number): boolean {
     const { worker, spec: { clock } } = this, { exchange } = worker, barrier = this.#barrier;
+    this.#links.poll();
     const isHeldBack = this.#isOver || this.#isHeldBack;
     const busy = worker.turn({ clock, untilMs, isHeldBack, hasBarrier: barrier !== undefined });
     const isAligned = barrier !== undefined && exchange.align();
-    exchange.flush(
-      worker.sourceScheduler.progressHere,
-      (slot, frame) => this.#channels.send(slot, frame),
-    );
+    exchange.updateHeader(worker.sourceScheduler.progressHere);
+    const state = barrier ? "barrier" : busy ? "busy" : "resting";
+    this.#frameDueMs = this.#links.flush(clock.elapsed(), state);
     if (isAligned) this.#takeSnapshot(barrier);
     return busy || isAligned;
   }

@@ -44,7 +44,10 @@ Deno.test("timers that are left due at a barrier lose no message between workers
       dataflow.advance(RECORDS);
       exchange.absorb();
       const isAligned = exchange.align();
-      exchange.flush(ENDED, (to, frame) => workers[to].exchange.receive(worker.self, frame));
+      exchange.updateHeader(ENDED);
+      for (const { slot } of exchange.unsent()) {
+        workers[slot].exchange.receive(worker.self, exchange.takeFrame(slot));
+      }
       if (!isAligned) continue;
       assert.ok(dataflow.hasDueTimers, "no timer was left due");
       const writer = new ByteWriter();

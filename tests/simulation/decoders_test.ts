@@ -75,7 +75,8 @@ for (const workload of [CTR, ATTRIBUTION, ORDERS]) {
       new Exchange(dataflow, { self, workerCount: 2, shardOwners: [1] });
     const reader = startReader(workload), sender = join(reader, 0), frames: Uint8Array[] = [];
     readAll(reader);
-    sender.flush(reader.sourceScheduler.progressHere, (_, frame) => frames.push(frame));
+    sender.updateHeader(reader.sourceScheduler.progressHere);
+    frames.push(...sender.unsent().map(({ slot }) => sender.takeFrame(slot)));
     fuzz(frames[0], (frame) => {
       const receiver = join(startWorker(workload), 1);
       receiver.receive(0, frame);

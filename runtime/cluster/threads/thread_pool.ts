@@ -62,6 +62,7 @@ class Thread {
 
 /** Runs a node's first worker on the main thread, and each other one on a thread of its own. */
 export class ThreadPool implements WorkerPool, Disposable {
+  readonly sharesMemory = true;
   /** From thread 1 on. */
   readonly #threads: Thread[] = [];
 
