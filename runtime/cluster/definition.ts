@@ -5,6 +5,8 @@ import { identityOf } from "../checkpoint/identity.ts";
 import type { Member } from "./cluster_store.ts";
 import { PROTOCOL_VERSION } from "../execution/messages.ts";
 
+const PROTOCOL = "the protocol's version";
+
 /** All that the nodes of a run must agree on, or their rows would depend on who has which shard. */
 export function definitionOf(spec: RunSpec, more: Member["definition"]): Member["definition"] {
   const { plan } = spec, { shape, inputs } = identityOf(plan, spec.inputs);
@@ -15,7 +17,7 @@ export function definitionOf(spec: RunSpec, more: Member["definition"]): Member[
     ...inputs.map(({ handle, fields }) => `${handle}${JSON.stringify(fields)}`),
   ]);
   return {
-    "the protocol's version": String(PROTOCOL_VERSION),
+    [PROTOCOL]: String(PROTOCOL_VERSION),
     ...shape,
     ...Object.fromEntries(params),
     ...inputs,
@@ -23,6 +25,14 @@ export function definitionOf(spec: RunSpec, more: Member["definition"]): Member[
       .digest("hex").slice(0, 12),
     ...more,
   };
+}
+
+/** What a node says while it waits for those of another protocol to go. Unset for its own. */
+export function protocolNotice(own: Member["definition"], other: Member): string | undefined {
+  const theirs = other.definition[PROTOCOL];
+  if (theirs === own[PROTOCOL]) return undefined;
+  return `The running nodes speak protocol version ${theirs}, and this one speaks version ` +
+    `${own[PROTOCOL]}. It waits, and takes over the run once they have all stopped.`;
 }
 
 /** Tells a node how its definition differs from that of a live one. */

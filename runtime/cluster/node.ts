@@ -12,7 +12,7 @@ import {
   type View,
 } from "./cluster_store.ts";
 import { Coordinator } from "./coordinator.ts";
-import { refusalOf } from "./definition.ts";
+import { protocolNotice, refusalOf } from "./definition.ts";
 import { NodeTasks, type WorkerPool } from "./node_tasks.ts";
 import type { Network } from "./network.ts";
 import { addressOf } from "../execution/channel_mux.ts";
@@ -71,8 +71,7 @@ export class ClusterNode {
       return await this.#beatUntilDone();
     } finally {
       signal.removeEventListener("abort", this.#hurry);
-      this.#endTasks();
-      if (this.#view) this.#coordinator?.see({ ...this.#view, leader: undefined });
+      this.#standDown();
       await clusterStore.leave(id);
       await Promise.all([this.#tasksEnded, this.#coordinating]);
     }
@@ -126,13 +125,27 @@ export class ClusterNode {
     this.#notifier.notify();
   };
 
+  /** Waits for nodes of another protocol to stop, so that an upgrade can start its new ones first. */
   async #beat(leaving: boolean): Promise<View> {
-    const { clusterStore, id, label, definition, pool } = this.#options;
-    try {
-      return await clusterStore.beat({ id, label, definition, leaving, workers: pool.count() });
-    } catch (thrown) {
-      throw thrown instanceof DefinitionMismatch ? refusalOf(definition, thrown.other) : thrown;
+    const { clusterStore, id, label, definition, pool, spec } = this.#options;
+    for (let hasTold = false;; hasTold = true) {
+      try {
+        return await clusterStore.beat({ id, label, definition, leaving, workers: pool.count() });
+      } catch (thrown) {
+        if (!(thrown instanceof DefinitionMismatch)) throw thrown;
+        const notice = protocolNotice(definition, thrown.other);
+        if (!notice) throw refusalOf(definition, thrown.other);
+        if (!hasTold) spec.notify(notice);
+      }
+      this.#standDown();
+      spec.signal.throwIfAborted();
+      await this.#notifier.wait(BEAT_EVERY_MS);
     }
+  }
+
+  #standDown(): void {
+    this.#endTasks();
+    if (this.#view) this.#coordinator?.see({ ...this.#view, leader: undefined });
   }
 
   async #stoppedOutcome({ members }: View): Promise<Outcome> {

@@ -259,7 +259,7 @@ serviceTest(
     await store.commit(putting({ b: "2" }));
     assert.equal(proxy.interfere, undefined);
     assert.deepEqual(await textsIn(store), { a: "1", b: "2" });
-    assert.equal(await admin.hget(keysOf(options.runName).head, "commits"), "2");
+    assert.equal(await admin.hget(keysOf(options.runName).receipts, "total"), "2");
   },
 );
 
@@ -293,7 +293,7 @@ serviceTest("openRedisStore rides out a restart of the server", ["redis"], async
   await server.start();
   await committing;
   assert.deepEqual(await textsIn(store), { a: "1", b: "2" });
-  assert.match(options.notices[1], /is back/);
+  assert.match(await waitFor("a second notice", () => options.notices[1]), /is back/);
 });
 
 serviceTest("openRedisStore stops when the server has lost commits", ["redis"], async () => {
@@ -311,7 +311,7 @@ serviceTest("openRedisStore stops when the server has lost commits", ["redis"], 
   await vanished.commit(putting({ a: "1" }));
   await server.restart("SIGKILL");
   await assert.rejects(rolledBack.commit(putting({ a: "3" })), /lost writes.* 1 of 2 commits/);
-  await assert.rejects(vanished.read("a"), /lost writes.* 0 of 1 commits/);
+  await assert.rejects(vanished.read("a"), /lost writes.*generation 0 of 1/);
 });
 
 serviceTest("openRedisStore checks the server's settings and memory", ["redis"], async () => {

@@ -1,11 +1,11 @@
 import { setTimeout as delay } from "node:timers/promises";
 import type { Msg, PublishOptions } from "nats";
 import { RunError } from "../../util/errors.ts";
+import { retry } from "../../util/retry.ts";
 import type { NatsAddress } from "./address.ts";
 import { adviceFor, causeOf } from "./failures.ts";
 import { Session } from "./session.ts";
 
-const RETRY_MS = 200;
 const PAYLOAD_BYTES_MIN = 1024;
 const UNCONFIRMED_BYTES_MAX = 32 * 1024 * 1024;
 
@@ -29,7 +29,7 @@ export class Link {
   readonly #told = new Set<string>();
   #session?: Session;
   #payloadBytesMax = Infinity;
-  #closed = false;
+  readonly #closing = new AbortController();
 
   constructor(
     private readonly addresses: readonly NatsAddress[],
@@ -100,8 +100,12 @@ export class Link {
   }
 
   async close(): Promise<void> {
-    this.#closed = true;
+    this.#closing.abort();
     await this.#hangUp();
+  }
+
+  get #closed(): boolean {
+    return this.#closing.signal.aborted;
   }
 
   async #hangUp(): Promise<void> {
@@ -148,24 +152,23 @@ export class Link {
       if (this.#closed) return;
       notify(`Waiting for NATS at ${addresses[index].place}: ${cause}.`);
       await this.#hangUp();
-      let next: Session | undefined;
-      while (!next) {
-        if (this.#closed) return;
+      const next = await retry(() => {
         const address = addresses[index = (index + 1) % addresses.length];
-        next = await this.#connect(address).catch((error) => this.#pauseAfter(address, error));
-      }
+        return this.#connect(address).catch((error) => this.#tellIfRefused(address, error));
+      }, { signal: this.#closing.signal, isRetriable: () => true }).catch(() => undefined);
+      if (!next) return;
       session = next;
       notify(`NATS at ${addresses[index].place} is back.`);
     }
   }
 
   /** A server that is up but refuses is news, since waiting will not fix that. */
-  #pauseAfter({ place }: NatsAddress, error: unknown): Promise<undefined> {
+  #tellIfRefused({ place }: NatsAddress, error: unknown): never {
     const cause = causeOf(error);
     if (/login|authentication|certificate|permissions|max_payload|TLS$/i.test(cause)) {
       this.#tellOnce(`Still waiting for NATS at ${place}: ${cause}.`);
     }
-    return delay(RETRY_MS, undefined);
+    throw error;
   }
 
   #tellOnce(message: string): void {

@@ -1,5 +1,6 @@
 import type { Redis } from "ioredis";
 import { LEASE_MS } from "../cluster_store.ts";
+import { PROTOCOL_VERSION } from "../../execution/messages.ts";
 import { CLUSTER_OWNER } from "./holder.ts";
 import type { RunKeys } from "./keys.ts";
 import { RECEIPT_GENERATIONS_MAX } from "./receipts.ts";
@@ -13,13 +14,18 @@ export type ScriptReply = [
   ...details: string[],
 ];
 
+/** A node never reads the assignment of another protocol, whose JSON may be of another shape. */
+const ASSIGNMENT = `assignment:${PROTOCOL_VERSION}`;
+
+/** Each script's first argument is the owner that the caller acts for. */
 const PRELUDE = `
+  local self = table.remove(ARGV, 1)
   local head, lease, cluster, members, receipts = unpack(KEYS)
   local version = redis.call('HGET', cluster, 'version')
   if version and version ~= '${RECORDS_VERSION}' then return {'version', version} end
   local leader = redis.call('HGET', cluster, 'leader')
   local holder = redis.call('GET', lease)
-  local foreign = holder and cjson.decode(holder).owner ~= '${CLUSTER_OWNER}'`;
+  local foreign = holder and cjson.decode(holder).owner ~= self`;
 
 /**
  * Answers the leader, the generation, the assignment and then each member.
@@ -28,7 +34,7 @@ const PRELUDE = `
  * deadline: only once between two beats of their own, or a slow survivor would keep them for ever.
  */
 export const BEAT = `${PRELUDE}
-  local id, member, definition, leaving, heartbeat = unpack(ARGV)
+  local id, member, definition, leaving, heartbeat, leaseMs = unpack(ARGV)
   if foreign then return {'held', holder} end
   local time = redis.call('TIME')
   local nowMs = time[1] * 1000 + math.floor(time[2] / 1000)
@@ -44,7 +50,7 @@ export const BEAT = `${PRELUDE}
       record.deadlineMs, record.spared = deadlineMs, true
       redis.call('HSET', members, record.id, cjson.encode(record))
     end
-    if record.deadlineMs <= nowMs then
+    if record.deadlineMs <= nowMs or (record.owner or '${CLUSTER_OWNER}') ~= self then
       redis.call('HDEL', members, record.id)
       if leader == record.id then redis.call('HDEL', cluster, 'leader') end
     else
@@ -56,22 +62,22 @@ export const BEAT = `${PRELUDE}
   end
 
   if not own then
-    own = {id = id, order = redis.call('HINCRBY', cluster, 'joins', 1)}
+    own = {id = id, owner = self, order = redis.call('HINCRBY', cluster, 'joins', 1)}
     table.insert(live, own)
   end
   own.member, own.definition, own.deadlineMs, own.spared = member, definition, deadlineMs, false
   redis.call('HSET', members, id, cjson.encode(own))
   if not leaderLives then leader = leaving == 'true' and '' or id end
   redis.call('HSET', cluster, 'version', '${RECORDS_VERSION}', 'leader', leader, 'beatAtMs', nowMs)
-  redis.call('SET', lease, heartbeat, 'PX', ${LEASE_MS})
+  redis.call('SET', lease, heartbeat, 'PX', leaseMs)
 
   local generation = redis.call('HGET', head, 'generation') or '0'
-  local reply = {'ok', leader, generation, redis.call('HGET', cluster, 'assignment') or ''}
+  local reply = {'ok', leader, generation, redis.call('HGET', cluster, '${ASSIGNMENT}') or ''}
   table.sort(live, function(a, b) return a.order < b.order end)
   for _, record in ipairs(live) do table.insert(reply, record.member) end
   return reply`;
 
-/** The last to leave lets a single process in at once. */
+/** The last to leave lets another owner in at once. */
 export const LEAVE = `${PRELUDE}
   local id = ARGV[1]
   redis.call('HDEL', members, id)
@@ -99,10 +105,10 @@ export const BEGIN_GENERATION = `${PRELUDE}
 export const ANNOUNCE = `${PRELUDE}
   local generation, assignment = unpack(ARGV)
   local latest, owner = unpack(redis.call('HMGET', head, 'generation', 'owner'))
-  if latest ~= generation or not string.find(owner, '^${CLUSTER_OWNER}') then
+  if latest ~= generation or string.find(owner, self, 1, true) ~= 1 then
     return {'superseded'}
   end
-  redis.call('HSET', cluster, 'assignment', assignment)
+  redis.call('HSET', cluster, '${ASSIGNMENT}', assignment)
   return {'ok'}`;
 
 /** Clears the lease if it still is the given heartbeat, that of a dead process. */

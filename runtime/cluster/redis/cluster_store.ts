@@ -19,8 +19,15 @@ import {
   RECORDS_VERSION,
   runScript,
 } from "./cluster_scripts.ts";
-import { RedisConnection } from "./connection.ts";
-import { CLUSTER_OWNER, type Heartbeat, inUse, mayBeAlive, outwaitHolder } from "./holder.ts";
+import { RedisConnection, unlessForbidden } from "./connection.ts";
+import {
+  CLUSTER_OWNER,
+  type Heartbeat,
+  inUse,
+  LONE_LEASE_MS,
+  mayBeAlive,
+  outwaitHolder,
+} from "./holder.ts";
 import { keysOf, type RunKeys } from "./keys.ts";
 import { readStoredBlob } from "./pieces.ts";
 import { Receipts } from "./receipts.ts";
@@ -32,14 +39,20 @@ const CONTROL_REPLY_MS_MAX = LEASE_MS / 2;
 const BLOB_REPLY_MS_MAX = 4_000;
 const LEAVE_MS_MAX = 1_000;
 
-/** Opens the cluster store of a run, on the keys that `openRedisStore` uses for a single process. */
+/**
+ * Opens the state of a run on the Redis server at a `redis://` or `rediss://` URL. One owner at a
+ * time has its lease. That only spares needless takeovers: what makes one safe is that each commit
+ * checks the generation.
+ * @param owner That of a cluster, or a random one for a process that admits no other.
+ */
 export async function openRedisClusterStore(
   url: string,
   options: StoreOptions & RedisSecurity,
-): Promise<ClusterStore> {
+  owner: string = CLUSTER_OWNER,
+): Promise<RedisClusterStore> {
   const { signal } = options;
   signal.throwIfAborted();
-  const clusterStore = new RedisClusterStore(url, options);
+  const clusterStore = new RedisClusterStore(url, options, owner);
   const hangUp = () => clusterStore.close();
   signal.addEventListener("abort", hangUp);
   try {
@@ -55,24 +68,38 @@ export async function openRedisClusterStore(
   }
 }
 
-class RedisClusterStore implements ClusterStore {
+export class RedisClusterStore implements ClusterStore {
   readonly place: string;
   readonly #serverPlace: string;
   readonly #keys: RunKeys;
   readonly #control: RedisConnection;
   readonly #blobs: RedisConnection;
   readonly #receipts: Receipts;
+  readonly #isLone: boolean;
+  readonly #clientIds = new WeakMap<Redis, number | undefined>();
   #beats = 0;
 
-  constructor(url: string, private readonly options: StoreOptions & RedisSecurity) {
+  constructor(
+    url: string,
+    private readonly options: StoreOptions & RedisSecurity,
+    private readonly owner: string,
+  ) {
     const address = parseRedisUrl(url, options);
     this.#serverPlace = address.place;
     this.place = `${address.place} (run ${JSON.stringify(options.runName)})`;
     this.#keys = keysOf(options.runName);
-    this.#control = new RedisConnection(address, options, CONTROL_REPLY_MS_MAX);
+    this.#isLone = owner !== CLUSTER_OWNER;
+    // No one waits for a single process, so it has no reason to give up on a socket early.
+    const [controlMs, blobMs] = this.#isLone ? [] : [CONTROL_REPLY_MS_MAX, BLOB_REPLY_MS_MAX];
+    this.#control = new RedisConnection(address, options, controlMs);
     // The beats tell of an outage already.
-    this.#blobs = new RedisConnection(address, { ...options, notify() {} }, BLOB_REPLY_MS_MAX);
-    this.#receipts = new Receipts(this.#keys, this.place);
+    this.#blobs = new RedisConnection(address, { ...options, notify() {} }, blobMs);
+    this.#receipts = new Receipts(this.#keys, this.place, owner);
+  }
+
+  /** The latest that the server has shown, in its answer to any call. */
+  get latestGeneration(): number {
+    return this.#receipts.latestGeneration;
   }
 
   async open(): Promise<void> {
@@ -80,22 +107,21 @@ class RedisClusterStore implements ClusterStore {
       checkServerSettings(client, this.#serverPlace)
     );
     if (warning) this.options.notify(warning);
-    const attempt = () => this.#control.run((client) => this.#clearSingleProcess(client));
+    const attempt = () => this.#control.run((client) => this.#findOtherOwner(client));
     await outwaitHolder(attempt, this.place, this.options);
     await this.#blobs.run((client) => this.#receipts.verify(client));
   }
 
   async beat(member: Member): Promise<View> {
     const definition = Object.entries(member.definition).sort(([a], [b]) => a < b ? -1 : 1);
-    const heartbeat: Heartbeat = {
-      owner: CLUSTER_OWNER,
-      count: this.#beats++,
-      holder: member.label,
-    };
-    const args = [member, definition, member.leaving, heartbeat].map((arg) => JSON.stringify(arg));
-    const [leader, generation, assignment, ...members] = await this.#control.run((client) =>
-      this.#script(client, BEAT, member.id, ...args)
-    );
+    const { owner } = this, count = this.#beats++;
+    const leaseMs = this.#isLone ? LONE_LEASE_MS : LEASE_MS;
+    const [leader, generation, assignment, ...members] = await this.#control.run(async (client) => {
+      const clientId = this.#isLone ? await this.#clientIdOf(client) : undefined;
+      const heartbeat: Heartbeat = { owner, count, holder: member.label, clientId };
+      const args = [member, definition, member.leaving, heartbeat, leaseMs];
+      return this.#script(client, BEAT, member.id, ...args.map((arg) => JSON.stringify(arg)));
+    });
     return {
       members: members.map((text): Member => JSON.parse(text)),
       leader: leader || undefined,
@@ -108,14 +134,14 @@ class RedisClusterStore implements ClusterStore {
     // A node that cannot say so is soon taken for dead anyway.
     return new Promise((resolve) => {
       const deadline = setTimeout(resolve, LEAVE_MS_MAX);
-      this.#control.run((client) => runScript(client, this.#keys, LEAVE, [memberId]))
+      this.#control.run((client) => runScript(client, this.#keys, LEAVE, [this.owner, memberId]))
         .catch(() => {})
         .then(() => resolve(clearTimeout(deadline)));
     });
   }
 
   beginGeneration(memberId: string): Promise<number> {
-    const owner = `${CLUSTER_OWNER}-${crypto.randomUUID()}`;
+    const owner = `${this.owner}-${crypto.randomUUID()}`;
     return this.#control.run(async (client) => {
       // A server that has gone back would give out a generation that is in use.
       await this.#receipts.verify(client);
@@ -149,14 +175,23 @@ class RedisClusterStore implements ClusterStore {
     await Promise.all([this.#control.close(), this.#blobs.close()]);
   }
 
-  /** Gives the heartbeat of a single process that may be alive. Clears that of a dead one. */
-  async #clearSingleProcess(client: Redis): Promise<string | object> {
+  /** Gives the heartbeat of another owner that may be alive. Clears that of a dead one. */
+  async #findOtherOwner(client: Redis): Promise<string | undefined> {
     const current = await client.get(this.#keys.lease);
     const heartbeat: Heartbeat | undefined = current === null ? undefined : JSON.parse(current);
-    const single = current !== null && heartbeat && heartbeat.owner !== CLUSTER_OWNER;
-    if (single && await mayBeAlive(client, heartbeat)) return current;
+    const isOthers = current !== null && heartbeat && heartbeat.owner !== this.owner;
+    if (isOthers && await mayBeAlive(client, heartbeat)) return current;
     // Run even with nothing to clear, since it checks the version and the right to run scripts.
-    return this.#script(client, EVICT, single ? current : "");
+    await this.#script(client, EVICT, isOthers ? current : "");
+  }
+
+  /** Names the connection after the owner, so that the next one can see that it is gone. */
+  async #clientIdOf(client: Redis): Promise<number | undefined> {
+    if (!this.#clientIds.has(client)) {
+      const named = await unlessForbidden(client.client("SETNAME", `eddy-${this.owner}`));
+      this.#clientIds.set(client, named && await unlessForbidden(client.client("ID")));
+    }
+    return this.#clientIds.get(client);
   }
 
   async #verified<Value>(client: Redis, command: Promise<Value>): Promise<Value> {
@@ -165,7 +200,7 @@ class RedisClusterStore implements ClusterStore {
 
   /** Gives the details of a script's success, and throws for each other outcome. */
   async #script(client: Redis, script: string, ...args: string[]): Promise<string[]> {
-    const reply = runScript(client, this.#keys, script, args);
+    const reply = runScript(client, this.#keys, script, [this.owner, ...args]);
     const [outcome, ...details] = await this.#verified(client, reply);
     switch (outcome) {
       case "ok":

@@ -1,13 +1,13 @@
 import { isIP } from "node:net";
-import { setTimeout as delay } from "node:timers/promises";
 import { Redis } from "ioredis";
 import { EddyError, messageOf, RunError } from "../../util/errors.ts";
+import { Outage, retry } from "../../util/retry.ts";
+import { setting } from "../../util/setting.ts";
 import type { StoreOptions } from "../../checkpoint/store.ts";
 import type { RedisAddress } from "./address.ts";
 
 const LOGIN_MS_MAX = 5_000;
 const REPLY_MS_MAX = 60_000;
-const RETRY_MS = 200;
 const OUTAGE_MS_MAX = 5 * 60_000;
 const OUTAGE_AFTER_ABORT_MS_MAX = 3_000;
 const TIMED_OUT = "Command timed out";
@@ -37,7 +37,9 @@ export class RedisConnection {
   #socketError?: unknown;
   #turn: Promise<unknown> = Promise.resolve();
   #reached = false;
-  #closed = false;
+  readonly #closing = new AbortController();
+  /** Aborted by `close` and by Ctrl-C. */
+  readonly #stopping: AbortSignal;
 
   /**
    * @param replyMsMax How long a socket may be silent before it is replaced. It doubles with each
@@ -47,7 +49,9 @@ export class RedisConnection {
     private readonly address: RedisAddress,
     private readonly options: StoreOptions,
     private readonly replyMsMax = REPLY_MS_MAX,
-  ) {}
+  ) {
+    this.#stopping = AbortSignal.any([options.signal, this.#closing.signal]);
+  }
 
   /**
    * Runs an operation with the client to itself, again and again through an outage, so it must be
@@ -61,56 +65,58 @@ export class RedisConnection {
 
   /** Drops the socket, and fails whatever is under way. */
   async close(): Promise<void> {
-    this.#closed = true;
+    this.#closing.abort();
     await this.#drop();
     await this.#turn;
   }
 
-  async #retry<Value>(operation: (client: Redis) => Promise<Value>): Promise<Value> {
-    const { place } = this.address;
-    let downSinceMs: number | undefined;
-    let told = false;
+  #retry<Value>(operation: (client: Redis) => Promise<Value>): Promise<Value> {
+    const { place } = this.address, { notify } = this.options;
     let patienceMs = this.replyMsMax;
-    while (!this.#closed) {
+    return retry(async () => {
+      this.#throwIfClosed();
       try {
         const client = this.#client ?? await this.#connect();
         client.options.commandTimeout = patienceMs;
-        const value = await operation(client);
-        if (told) this.options.notify(`Redis at ${place} is back.`);
-        return value;
+        return await operation(client);
       } catch (error) {
         if (error instanceof EddyError) throw error;
         const cause = this.#causeOf(error);
         if (cause === TIMED_OUT) patienceMs = Math.min(2 * patienceMs, REPLY_MS_MAX);
         await this.#drop();
-        if (this.#closed) break;
+        this.#throwIfClosed();
         if (isReply(error) && !PASSING_REPLIES.test(cause)) throw this.#refusal(cause);
-        if (!this.#reached && !isReply(error)) {
-          const advice = /certificate|issuer/i.test(cause)
-            ? "Give its authority with --redis-ca, and use a host name that its certificate has."
-            : "Start it, or correct --state.";
-          throw new RunError(`Cannot reach Redis at ${place}: ${cause}. ${advice}`);
-        }
-        // A socket that an idle timeout closed is replaced at once, without a word.
-        if (downSinceMs === undefined) downSinceMs = performance.now();
-        else {
-          if (!told) this.options.notify(`Waiting for Redis at ${place}: ${cause}.`);
-          told = true;
-          await this.#pause(performance.now() - downSinceMs, cause);
-        }
+        throw this.#reached || isReply(error) ? new Outage(cause) : this.#unreachable(cause);
       }
-    }
-    throw new RunError(`The connection to Redis at ${place} is closed.`);
+    }, {
+      signal: this.#stopping,
+      timeoutMs: OUTAGE_MS_MAX,
+      timeoutAfterAbortMs: OUTAGE_AFTER_ABORT_MS_MAX,
+      onOutage: (error) => notify(`Waiting for Redis at ${place}: ${messageOf(error)}.`),
+      onRecovery: () => notify(`Redis at ${place} is back.`),
+      onTimeout: (error, { elapsedMs }) =>
+        new RunError(
+          `Redis at ${place} has been away for ${Math.round(elapsedMs / 1000)} s: ${
+            messageOf(error)
+          }.`,
+          { place, remedy: "Run again when it is back: the run goes on from its last checkpoint." },
+        ),
+    });
   }
 
-  async #pause(downMs: number, cause: string): Promise<void> {
-    if (downMs > (this.options.signal.aborted ? OUTAGE_AFTER_ABORT_MS_MAX : OUTAGE_MS_MAX)) {
-      throw new RunError(
-        `Redis at ${this.address.place} has been away for ${Math.round(downMs / 1000)} s: ` +
-          `${cause}. Run again when it is back: the run goes on from its last checkpoint.`,
-      );
-    }
-    await delay(RETRY_MS);
+  #throwIfClosed(): void {
+    if (!this.#closing.signal.aborted) return;
+    throw new RunError(`The connection to Redis at ${this.address.place} is closed.`);
+  }
+
+  #unreachable(cause: string): RunError {
+    const { place } = this.address;
+    const remedy = /certificate|issuer/i.test(cause)
+      ? `Give its authority with ${
+        setting("redisCa")
+      }, and use a host name that its certificate has.`
+      : `Start it, or correct ${setting("state")}.`;
+    return new RunError(`Cannot reach Redis at ${place}: ${cause}.`, { place, remedy });
   }
 
   async #connect(): Promise<Redis> {

@@ -5,9 +5,9 @@ import type { StoreOptions } from "../../checkpoint/store.ts";
 import { unlessForbidden } from "./connection.ts";
 
 /** How long a single process keeps the state after its last heartbeat. */
-export const LEASE_MS = 15_000;
+export const LONE_LEASE_MS = 15_000;
 export const HEARTBEAT_MS = 1_000;
-/** The owner in a cluster's heartbeats, and the start of the owner of each of its generations. */
+/** The owner that all nodes of a cluster share. A single process has a random one. */
 export const CLUSTER_OWNER = "cluster";
 const POLL_MS = 50;
 const NOTICE_AFTER_MS = 2 * HEARTBEAT_MS;
@@ -31,28 +31,27 @@ export async function mayBeAlive(client: Redis, { owner, clientId }: Heartbeat):
 
 /**
  * Repeats an attempt to get at the state until it succeeds, or the holder shows a sign of life.
- * @param attempt Gives its result, or the heartbeat in its way, or nothing after a lost race.
+ * @param attempt Gives the heartbeat that is in its way, if one is.
  */
-export async function outwaitHolder<Result extends object>(
-  attempt: () => Promise<Result | string | undefined>,
+export async function outwaitHolder(
+  attempt: () => Promise<string | undefined>,
   place: string,
   { notify, signal }: StoreOptions,
-): Promise<Result> {
+): Promise<void> {
   const startMs = performance.now();
   let firstSeen: string | undefined;
   let told = false;
   while (true) {
     signal.throwIfAborted();
     const found = await attempt();
-    if (found === undefined) continue;
-    if (typeof found !== "string") return found;
+    if (found === undefined) return;
     const heartbeat: Heartbeat = JSON.parse(found);
     if (found !== (firstSeen ??= found)) throw inUse(place, heartbeat);
     if (!told && performance.now() - startMs > NOTICE_AFTER_MS) {
       told = true;
       notify(
         `The state in ${place} is held by ${heartbeat.holder}, which is silent. Waiting up to ` +
-          `${LEASE_MS / 1000} s for its lease to end.`,
+          `${LONE_LEASE_MS / 1000} s for its lease to end.`,
       );
     }
     await delay(POLL_MS);

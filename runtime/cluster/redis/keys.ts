@@ -1,6 +1,6 @@
 /** All the keys of one run. */
 export interface RunKeys {
-  /** A hash: the generation, its owner, and the count of commits. */
+  /** A hash: the generation and its owner. */
   readonly head: string;
   /** A string that expires: the owner's last heartbeat. */
   readonly lease: string;

@@ -2,7 +2,6 @@ import type { Redis } from "ioredis";
 import { Superseded } from "../cluster_store.ts";
 import type { StoreChanges } from "../../checkpoint/store.ts";
 import { type Head, lostWrites, readHead } from "./head.ts";
-import { CLUSTER_OWNER } from "./holder.ts";
 import type { RunKeys } from "./keys.ts";
 import { transact } from "./transaction.ts";
 
@@ -29,12 +28,22 @@ export class Receipts {
   readonly #committer = crypto.randomUUID();
   #serial = 0;
   #known: Progress = {
-    head: { generation: 0, owner: "", commits: 0 },
+    head: { generation: 0, owner: "" },
     total: 0,
     receipt: { generation: 0, serial: 0 },
   };
 
-  constructor(private readonly keys: RunKeys, private readonly place: string) {}
+  /** @param owner Starts the owner of each generation that this node may commit in. */
+  constructor(
+    private readonly keys: RunKeys,
+    private readonly place: string,
+    private readonly owner: string,
+  ) {}
+
+  /** The latest generation that the server has shown. */
+  get latestGeneration(): number {
+    return this.#known.head.generation;
+  }
 
   /** Reads the progress, and throws if the server has gone back on any. */
   async verify(client: Redis): Promise<Progress> {
@@ -84,7 +93,7 @@ export class Receipts {
     if (head.generation < generation) {
       throw lostWrites(this.place, `it is at generation ${head.generation} of ${generation}`);
     }
-    if (head.generation > generation || !head.owner.startsWith(CLUSTER_OWNER)) {
+    if (head.generation > generation || !head.owner.startsWith(this.owner)) {
       throw new Superseded(`Generation ${generation} of the state in ${this.place} has ended.`);
     }
   }

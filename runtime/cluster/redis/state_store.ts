@@ -1,53 +1,71 @@
-import { parseRedisUrl, type RedisSecurity } from "./address.ts";
-import { RedisBlobs } from "./blobs.ts";
-import { RedisConnection } from "./connection.ts";
-import { keysOf } from "./keys.ts";
-import { Lease } from "./lease.ts";
-import { checkServerSettings } from "./server_settings.ts";
+import { hostname } from "node:os";
 import type { StateStore, StoreOptions } from "../../checkpoint/store.ts";
+import { RunError } from "../../util/errors.ts";
+import { setting } from "../../util/setting.ts";
+import { type Member, Superseded } from "../cluster_store.ts";
+import type { RedisSecurity } from "./address.ts";
+import { openRedisClusterStore } from "./cluster_store.ts";
+import { HEARTBEAT_MS } from "./holder.ts";
 
-const RELEASE_MS_MAX = 1_000;
-
-/** Opens the state of a run on the Redis server at a `redis://` or `rediss://` URL. */
+/** Opens a Redis state for this process alone: as a cluster of its own, with one generation. */
 export async function openRedisStore(
   url: string,
   options: StoreOptions & RedisSecurity,
 ): Promise<StateStore> {
-  const { runName, notify, signal } = options;
-  signal.throwIfAborted();
-  const address = parseRedisUrl(url, options);
-  const place = `${address.place} (run ${JSON.stringify(runName)})`;
-  const keys = keysOf(runName);
-  const connection = new RedisConnection(address, options);
-  const lease = new Lease(connection, keys, place);
-  const hangUp = () => connection.close();
+  const id = crypto.randomUUID(), label = `process ${Deno.pid} on ${hostname()}`;
+  const member: Member = { id, label, workers: 1, leaving: false, definition: {} };
+  const store = await openRedisClusterStore(url, options, id), { place } = store;
+  let generation = 0, timer: ReturnType<typeof setTimeout> | undefined;
 
   async function close(): Promise<void> {
-    // A lease that cannot be released ends anyway, with its connection or its time.
-    const deadline = setTimeout(hangUp, RELEASE_MS_MAX);
-    await lease.release().catch(() => {});
-    clearTimeout(deadline);
-    await hangUp();
+    clearTimeout(timer);
+    timer = undefined;
+    await store.leave(id);
+    await store.close();
   }
 
-  signal.addEventListener("abort", hangUp);
-  try {
-    const warning = await connection.run((client) => checkServerSettings(client, address.place));
-    if (warning) notify(warning);
-    const blobs = new RedisBlobs(connection, keys, place, await lease.take(options));
-    signal.throwIfAborted();
-    return {
-      place,
-      names: () => blobs.names(),
-      read: (name) => blobs.read(name),
-      commit: (changes) => blobs.commit(changes),
-      close,
-    };
-  } catch (error) {
-    await close();
-    signal.throwIfAborted();
-    throw error;
-  } finally {
-    signal.removeEventListener("abort", hangUp);
+  /** A lease that ran out unclaimed is renewed. Other failures are for the next commit to report. */
+  async function beat(): Promise<void> {
+    await store.beat(member).catch(() => {});
+    if (timer === undefined) return;
+    if (store.latestGeneration > generation) await store.leave(id);
+    else timer = setTimeout(beat, HEARTBEAT_MS);
   }
+
+  function takenOver(): RunError {
+    return new RunError(
+      `Another process has taken over the state in ${place}, so this one stops.`,
+      {
+        place,
+        remedy: `Run one process for a name, or give each its own ${setting("name")}.`,
+      },
+    );
+  }
+
+  function explain(thrown: unknown): never {
+    throw thrown instanceof Superseded ? takenOver() : thrown;
+  }
+
+  /** If the generation still stands after a read, so did the blobs. */
+  function ifStillOwned<Value>(value: Value): Value {
+    if (store.latestGeneration > generation) throw takenOver();
+    return value;
+  }
+
+  try {
+    await store.beat(member);
+    generation = await store.beginGeneration(id).catch(explain);
+    options.signal.throwIfAborted();
+  } catch (thrown) {
+    await close();
+    throw thrown;
+  }
+  timer = setTimeout(beat, HEARTBEAT_MS);
+  return {
+    place,
+    names: () => store.names().then(ifStillOwned),
+    read: (name) => store.read(name).then(ifStillOwned),
+    commit: (changes) => store.commit(generation, changes).catch(explain),
+    close,
+  };
 }
