@@ -1,4 +1,5 @@
 import { basename, dirname } from "node:path";
+import { createToldNotices } from "../connectors/files/input/told_notices.ts";
 import { type Batch, isBatch } from "../batch/batch.ts";
 import { StoppedInOutage } from "../util/retry.ts";
 import { JobWindow } from "../console/job_window.ts";
@@ -68,7 +69,8 @@ export async function runCommand(target: string, settings: RunSettings): Promise
     ? (await import("./progress_bar.ts")).ProgressBar.open(settingsFor(jobs[0], names, settings))
     : undefined;
   const runs = jobs.map((job) => {
-    const own = { ...settingsFor(job, names, settings), readMeter: bar?.meter };
+    const shared = { readMeter: bar?.meter, toldNotices: createToldNotices() };
+    const own = { ...settingsFor(job, names, settings), ...shared };
     return {
       own,
       window: new JobWindow(job.name),

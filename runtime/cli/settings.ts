@@ -104,6 +104,8 @@ export interface RunSettings extends ClusterSettings {
   readonly memoryLimitBytes?: number;
   /** Set while a progress bar is shown. */
   readonly readMeter?: ReadMeter;
+  /** The notices about files that any of the run's threads has given. */
+  readonly toldNotices?: Int32Array;
   readonly untilEnd: boolean;
   readonly failOnBadRecord: boolean;
   readonly deadLetters?: string;

@@ -87,6 +87,8 @@ export function wireSources(
       layout: { ...layout, keys, unused, toldAbsent: toldAbsent[index], defersIds: true },
       untilEnd,
       failOnBadRecord,
+      isShared: settings.nats !== undefined || settings.workers !== 1,
+      toldNotices: settings.toldNotices,
       onRead: readMeter && ((...read) => noteRead(readMeter, source, ...read)),
       signal: context.signal ?? signal,
     };

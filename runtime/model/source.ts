@@ -140,6 +140,10 @@ export interface SourceOptions {
   readonly owns?: (partitionIndex: number, partitionCount: number) => boolean;
   /** Set where workers share a source: the one listing of it that they all go by. */
   readonly listing?: SourceReader["listing"];
+  /** Whether the run may have several workers, so that a large file is worth splitting. */
+  readonly isShared?: boolean;
+  /** Set where threads share a source: the notices that they have given, in shared memory. */
+  readonly toldNotices?: Int32Array;
   /** End each partition of an endless source where it ends now. */
   readonly untilEnd: boolean;
   /** Whether a bad record stops the run, so a first pass that meets one may stop it at once. */

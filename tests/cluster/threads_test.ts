@@ -106,3 +106,27 @@ Deno.test("--workers reports a handler's error as one thread does, from another 
       .stderr.match(/^error: .*/ms)[0];
   assert.equal(await errorOn("2"), await errorOn("1"));
 });
+
+Deno.test("workers share a large file through crashes and rescaling, and equal one worker", async () => {
+  await using space = new Workspace();
+  const { impressions, clicks } = adRecords(80_000);
+  const spoiled = impressions.toSpliced(61_000, 0, { impr_id: "x", campaign_id: "y", ts: "soon" });
+  const sources = space.sources({ impressions: spoiled, clicks });
+  const argsOf = (name, workers) => [
+    ...["run", "ctr", ...sources, "--workers", workers, "--state", name, "--http", "off"],
+    ...["--sink", `jsonl:${name}.jsonl`, "--dead-letters", `jsonl:${name}-dead.jsonl`],
+    ...["--on-bad-record", "dead-letter", "--checkpoint-every", "20ms"],
+  ];
+  const one = await space.run(argsOf("one", "1"));
+  for (const workers of ["2", "1"]) {
+    const before = (await space.rows("many.jsonl")).length;
+    const run = space.start(argsOf("many", workers));
+    await waitFor("rows", async () => run.exited || (await space.rows("many.jsonl"))[before]);
+    await run.stop("SIGKILL");
+  }
+  const many = await space.run(argsOf("many", "3"));
+  assert.deepEqual(accountsIn(many.stderr), accountsIn(one.stderr));
+  assertSameRows(await space.rows("many.jsonl"), batchCtr(impressions, clicks));
+  assert.deepEqual(await space.rows("many-dead.jsonl"), await space.rows("one-dead.jsonl"));
+  assert.ok(Deno.statSync(space.at("impressions.jsonl")).size > 4 * 2 ** 20, "it is striped");
+});

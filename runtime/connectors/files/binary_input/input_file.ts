@@ -4,7 +4,7 @@ import { quote } from "../../../formats/values/names.ts";
 import type { RowShape } from "../../../formats/values/row_shape.ts";
 import { EddyError, messageOf, RunError } from "../../../util/errors.ts";
 import { BATCH_RECORDS_MAX, type SourceBatch } from "../../../model/source.ts";
-import { changedWhileReadError } from "../input/file_feed.ts";
+import { changedWhileReadError } from "../input/file_reader.ts";
 import type { FoundFile } from "../input/find_files.ts";
 import { createPause } from "../output/disk.ts";
 import { slicesOf } from "../hive_parts.ts";

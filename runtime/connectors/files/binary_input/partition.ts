@@ -9,7 +9,7 @@ import {
   type SourceBatch,
   type SourceOptions,
 } from "../../../model/source.ts";
-import { changedWhileReadError } from "../input/file_feed.ts";
+import { changedWhileReadError } from "../input/file_reader.ts";
 import type { FoundFile } from "../input/find_files.ts";
 import { lowestTimeMs } from "../input/first_pass.ts";
 import { Floors } from "../input/floors.ts";

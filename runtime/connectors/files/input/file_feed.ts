@@ -1,15 +1,11 @@
 import { type ByteFeed, ChunkFeed } from "../../../formats/text/byte_feed.ts";
 import { SIGNATURE_BYTES } from "../../../formats/list.ts";
 import { isPlainText, unpack } from "../../../formats/unpack.ts";
-import { messageOf, RunError } from "../../../util/errors.ts";
+import { FileReader } from "./file_reader.ts";
 import type { FoundFile } from "./find_files.ts";
 
 const PACKED_CHUNK_BYTES_MAX = 64 * 1024;
 const OPEN_FILES_MAX = 16;
-/** An open file is opened anew after so many reads, to notice if another has taken its place. */
-const READS_PER_OPEN = 32;
-
-let openFiles = 0;
 
 export interface FileFeedOptions {
   /** From `--encoding`. */
@@ -35,45 +31,27 @@ export function openFileFeed(file: FoundFile, options: FileFeedOptions): ByteFee
   return new ChunkFeed(dropBytes(unpack(packed, file.path, encoding), offset), wake);
 }
 
-export function changedWhileReadError(file: FoundFile): RunError {
-  return new RunError(
-    `${file.path} changed while it was being read. Run again once it is complete.`,
-  );
-}
-
 /** Only a few large files stay open between reads, so that any number can be read in step. */
 class PlainFeed implements ByteFeed {
-  readonly #file: FoundFile;
+  readonly #reader: FileReader;
   #offset: number;
-  #handle: Deno.FsFile | undefined;
-  #readsLeft = 0;
 
   constructor(file: FoundFile, offset: number, private readonly onRead?: (share: number) => void) {
-    this.#file = file;
+    this.#reader = new FileReader(file);
     this.#offset = offset;
   }
 
   get ended(): boolean {
-    return this.#offset >= this.#file.sizeBytes;
+    return this.#offset >= this.#reader.file.sizeBytes;
   }
 
   read(into: Uint8Array): number {
     if (this.ended) return 0;
-    const { path, sizeBytes } = this.#file;
-    let count: number | null = null;
-    try {
-      const handle = this.#handle ?? this.#open();
-      count = handle?.readSync(into.subarray(0, sizeBytes - this.#offset)) ?? null;
-    } catch (error) {
-      throw new RunError(`Cannot read ${path}: ${messageOf(error)}.`);
-    } finally {
-      if (count === null) this.#release();
-    }
-    if (count === null) throw changedWhileReadError(this.#file);
+    const count = this.#reader.read(into, this.#offset);
     this.#offset += count;
-    this.onRead?.(this.#offset / sizeBytes);
-    const staysOpen = count > PACKED_CHUNK_BYTES_MAX && !this.ended && openFiles <= OPEN_FILES_MAX;
-    if (!staysOpen || --this.#readsLeft === 0) this.#release();
+    this.onRead?.(this.#offset / this.#reader.file.sizeBytes);
+    const isLarge = count > PACKED_CHUNK_BYTES_MAX && !this.ended;
+    if (!isLarge || FileReader.openCount > OPEN_FILES_MAX) this.#reader.release();
     return count;
   }
 
@@ -82,24 +60,8 @@ class PlainFeed implements ByteFeed {
   }
 
   close(): void {
-    this.#offset = this.#file.sizeBytes;
-    this.#release();
-  }
-
-  /** Undefined if the path now names another file. */
-  #open(): Deno.FsFile | undefined {
-    const handle = this.#handle = Deno.openSync(this.#file.path);
-    openFiles++;
-    this.#readsLeft = READS_PER_OPEN;
-    handle.seekSync(this.#offset, Deno.SeekMode.Start);
-    return handle.statSync().ino === this.#file.inode ? handle : undefined;
-  }
-
-  #release(): void {
-    if (this.#handle === undefined) return;
-    this.#handle.close();
-    this.#handle = undefined;
-    openFiles--;
+    this.#offset = this.#reader.file.sizeBytes;
+    this.#reader.release();
   }
 }
 

@@ -1,28 +1,59 @@
 import type { ByteFeed } from "../../../formats/text/byte_feed.ts";
-import { RecordReader } from "../../../formats/text/record_reader.ts";
-import type { Partition, SourceBatch, SourceOptions } from "../../../model/source.ts";
-import { changedWhileReadError, openFileFeed } from "./file_feed.ts";
+import { RecordReader, type TextPlace } from "../../../formats/text/record_reader.ts";
+import type { Origin, Partition, SourceBatch, SourceOptions } from "../../../model/source.ts";
+import { openFileFeed } from "./file_feed.ts";
+import { changedWhileReadError } from "./file_reader.ts";
 import type { FoundFile } from "./find_files.ts";
 import { type FileCursor, lowestTimeMs, type Survey } from "./first_pass.ts";
 
-/** The second pass over one file. It holds no buffer before its first batch or after its last. */
+/** The text of a partition: a file, or a stripe of one. */
+export interface PartitionText {
+  readonly id: string;
+  readonly file: FoundFile;
+  open(offset: number): ByteFeed;
+  /** Set where the text's lines have other numbers in the file. */
+  lineInFile?(line: number): number;
+  /** Starts what must be done before this batch is given out, if anything. It is then read anew. */
+  prepare?(batch: SourceBatch): Promise<void> | undefined;
+}
+
+export function wholeText(
+  file: FoundFile,
+  { layout: { encoding }, wake, onRead }: SourceOptions,
+  chunkBytes: number,
+): PartitionText {
+  const feed = { encoding, chunkBytes, wake };
+  const tell = (share: number): void => onRead?.(file.path, "second", share);
+  return {
+    id: file.id,
+    file,
+    open: (offset) => openFileFeed(file, { ...feed, offset, onRead: tell }),
+  };
+}
+
+/** The second pass over a text. It holds no buffer before its first batch or after its last. */
 export class FilePartition implements Partition {
   readonly id: string;
   floorMs: number;
-  readonly #file: FoundFile;
+  readonly #text: PartitionText;
   readonly #survey: Survey;
   readonly #options: SourceOptions;
   readonly #chunkBytes: number;
+  /** Where the reader starts. */
+  #start: TextPlace;
   #feed: ByteFeed | undefined;
   #reader: RecordReader | undefined;
+  #isPreparing = false;
+  #failure: { error: unknown } | undefined;
 
-  constructor(file: FoundFile, survey: Survey, options: SourceOptions, chunkBytes: number) {
-    this.id = file.id;
+  constructor(text: PartitionText, survey: Survey, options: SourceOptions, chunkBytes: number) {
+    this.id = text.id;
     this.floorMs = survey.floors.floorMs(survey.start.offset);
-    this.#file = file;
+    this.#text = text;
     this.#survey = survey;
     this.#options = options;
     this.#chunkBytes = chunkBytes;
+    this.#start = survey.start;
   }
 
   get ended(): boolean {
@@ -30,20 +61,25 @@ export class FilePartition implements Partition {
   }
 
   take(): SourceBatch | undefined {
-    const { format, conventions, floors } = this.#survey;
+    if (this.#failure) throw this.#failure.error;
+    if (this.#isPreparing) return undefined;
+    const { format, conventions, floors } = this.#survey, { file, prepare } = this.#text;
     const reader = this.#reader ??= this.#open();
+    if (prepare) this.#start = reader.place();
     const batch = reader.take(format, format.decode, conventions);
     if (batch === undefined) return undefined;
+    const preparing = prepare?.(batch);
+    if (preparing) return void this.#rewindUntil(preparing);
     if (lowestTimeMs(batch.records, this.#options.layout.timeField) < this.floorMs) {
-      throw changedWhileReadError(this.#file);
+      throw changedWhileReadError(file);
     }
     this.floorMs = floors.floorMs(reader.offset);
-    return batch;
+    return { ...batch, origin: (index) => this.#inFile(batch.origin(index)) };
   }
 
   cursor(): FileCursor {
-    const { start, conventions } = this.#survey;
-    return { ...(this.#reader?.place() ?? start), conventions: conventions.agreed() };
+    const conventions = this.#survey.conventions.agreed();
+    return { ...(this.#reader?.place() ?? this.#start), conventions };
   }
 
   close(): void {
@@ -51,13 +87,23 @@ export class FilePartition implements Partition {
   }
 
   #open(): RecordReader {
-    const { layout: { encoding }, wake } = this.#options;
-    const place = this.#survey.start;
-    const chunkBytes = this.#chunkBytes;
-    const onRead = (share: number): void =>
-      this.#options.onRead?.(this.#file.path, "second", share);
-    const { offset } = place;
-    this.#feed = openFileFeed(this.#file, { encoding, chunkBytes, offset, wake, onRead });
-    return new RecordReader({ file: this.#file.path, feed: this.#feed, chunkBytes, place });
+    const place = this.#start, chunkBytes = this.#chunkBytes;
+    const feed = this.#feed = this.#text.open(place.offset);
+    return new RecordReader({ file: this.#text.file.path, feed, chunkBytes, place });
+  }
+
+  async #rewindUntil(prepared: Promise<void>): Promise<void> {
+    this.close();
+    this.#reader = undefined;
+    this.#isPreparing = true;
+    await prepared.catch((error) => this.#failure = { error });
+    this.#isPreparing = false;
+    this.#options.wake();
+  }
+
+  #inFile(origin: Origin): Origin {
+    const { position } = origin, { lineInFile } = this.#text;
+    if (!lineInFile || !("line" in position)) return origin;
+    return { ...origin, position: { ...position, line: lineInFile(position.line) } };
   }
 }

@@ -1,9 +1,11 @@
 import { setImmediate } from "node:timers/promises";
+import type { ByteFeed } from "../../../formats/text/byte_feed.ts";
 import { type Answers, Conventions } from "../../../formats/values/conventions.ts";
 import { RecordReader, type TextPlace } from "../../../formats/text/record_reader.ts";
 import type { FormatDetector } from "../../../formats/detector.ts";
 import type { TextFormat } from "../../../formats/text/text_format.ts";
 import { RunError } from "../../../util/errors.ts";
+import { setting } from "../../../util/setting.ts";
 import type { Row } from "../../../model/schema.ts";
 import { BadRecord, badRecordError, SKIPPED, type SourceOptions } from "../../../model/source.ts";
 import { openFileFeed } from "./file_feed.ts";
@@ -25,11 +27,31 @@ export interface Survey {
   readonly floors: Floors;
 }
 
+/** One reading of a text, from where its reader stands. */
+interface ScanOptions {
+  readonly reader: RecordReader;
+  readonly feed: ByteFeed;
+  readonly format: TextFormat;
+  readonly conventions: Conventions;
+  readonly depth: "skim" | "decode";
+  /** Ends it early. */
+  readonly isOver?: () => boolean;
+  /** Default: whether a bad record stops the run. */
+  readonly stopsAtBad?: boolean;
+}
+
+export interface Scan {
+  readonly floors: Floors;
+  /** The record at which it stopped. */
+  readonly bad?: { readonly line: number; readonly error: string };
+}
+
 /** Reads files ahead of the run, for their formats, conventions and floors. */
 export class FirstPass {
   readonly #detector: FormatDetector;
   readonly #options: SourceOptions;
   #pausedAtMs = performance.now();
+  #pausing: Promise<void> | undefined;
 
   constructor(detector: FormatDetector, options: SourceOptions) {
     this.#detector = detector;
@@ -40,28 +62,79 @@ export class FirstPass {
   async survey(file: FoundFile, cursor: FileCursor | undefined): Promise<Survey> {
     const conventions = new Conventions(cursor?.conventions);
     conventions.learn();
-    let outcome = await this.#read(file, cursor, conventions, "skim");
+    let outcome = await this.#read(file, cursor, { conventions, depth: "skim" });
     if (conventions.guessed) {
       conventions.settle();
-      outcome = await this.#read(file, cursor, conventions, "skim");
+      outcome = await this.#read(file, cursor, { conventions, depth: "skim" });
     }
-    if (!(outcome instanceof RunError)) {
+    if (!outcome.bad) {
       conventions.settle();
       return outcome;
     }
     // An earlier record may be bad in a field that was not skimmed.
-    const first = await this.#read(file, cursor, conventions, "decode");
-    throw first instanceof RunError ? first : outcome;
+    const { bad = outcome.bad } = await this.#read(file, cursor, { conventions, depth: "decode" });
+    throw badRecordError({ file: file.path, line: bad.line }, bad.error);
   }
 
-  /** Gives the error for a bad record that stops the run, and throws any other. */
+  /** What all of a file shows of its conventions. */
+  async conventionsOf(file: FoundFile): Promise<Conventions> {
+    const conventions = new Conventions();
+    conventions.learn();
+    await this.#read(file, undefined, { conventions, depth: "skim", stopsAtBad: false });
+    conventions.settle();
+    return conventions;
+  }
+
+  /** Passes on to a cursor, and tells whether the text up to it is as it was. */
+  async resume(reader: RecordReader, format: TextFormat, cursor: TextPlace): Promise<boolean> {
+    if (cursor.offset === 0) return true;
+    if (!await reader.skipTo(cursor, this.pause)) return false;
+    const isAtHead = cursor.offset === format.start && format.header === undefined;
+    // A last line without a line end was read as a whole record, and so must not have grown.
+    return format.recordEnd === "syntax" || cursor.oversized || isAtHead ||
+      !await reader.isInsideLine();
+  }
+
+  async scan(options: ScanOptions): Promise<Scan> {
+    const { layout: { timeField }, failOnBadRecord } = this.#options;
+    const { reader, feed, format, conventions, depth, stopsAtBad = failOnBadRecord } = options;
+    const floors = new Floors();
+    while (!reader.ended && !options.isOver?.()) {
+      const batch = reader.take(format, format[depth], conventions);
+      if (batch === undefined) await feed.ready();
+      else {
+        const { records } = batch;
+        floors.add(reader.offset, lowestTimeMs(records, timeField));
+        // A record may be bad only by a wrong guess, and then the next pass judges it.
+        const index = stopsAtBad && !conventions.guessed ? records.findIndex(isBad) : -1;
+        if (index >= 0) {
+          const { line } = batch.origin(index).position as { line: number };
+          return { floors, bad: { line, error: (records[index] as BadRecord).error } };
+        }
+      }
+      await this.pause();
+    }
+    floors.seal();
+    return { floors };
+  }
+
+  /** Lets timers and Ctrl-C through. Scans that run side by side pause together. */
+  readonly pause = async (): Promise<void> => {
+    if (performance.now() - this.#pausedAtMs > BUSY_MS_MAX) {
+      await (this.#pausing ??= setImmediate().then(() => {
+        this.#pausedAtMs = performance.now();
+        this.#pausing = undefined;
+      }));
+    }
+    this.#options.signal.throwIfAborted();
+  };
+
   async #read(
     file: FoundFile,
     cursor: FileCursor | undefined,
-    conventions: Conventions,
-    depth: "skim" | "decode",
-  ): Promise<Survey | RunError> {
-    const { layout: { encoding, timeField }, failOnBadRecord } = this.#options;
+    how: Pick<ScanOptions, "conventions" | "depth" | "stopsAtBad">,
+  ): Promise<Survey & Scan> {
+    const { encoding } = this.#options.layout;
     const chunkBytes = Math.min(CHUNK_BYTES, file.sizeBytes + 4096);
     const onRead = (share: number): void => this.#options.onRead?.(file.path, "first", share);
     const feed = openFileFeed(file, { encoding, chunkBytes, onRead });
@@ -69,54 +142,23 @@ export class FirstPass {
       const reader = new RecordReader({ file: file.path, feed, chunkBytes });
       let format: TextFormat | undefined;
       while ((format = reader.detect(this.#detector)) === undefined) await feed.ready();
-      if (cursor !== undefined) await this.#resume(file, reader, format, cursor);
-
-      const start = reader.place();
-      const floors = new Floors();
-      while (!reader.ended) {
-        const batch = reader.take(format, format[depth], conventions);
-        await this.#pause();
-        if (batch === undefined) {
-          await feed.ready();
-          continue;
-        }
-        floors.add(reader.offset, lowestTimeMs(batch.records, timeField));
-        // A record may be bad only by a wrong guess, and then the next pass judges it.
-        const bad = failOnBadRecord && !conventions.guessed ? batch.records.findIndex(isBad) : -1;
-        if (bad < 0) continue;
-        const { error } = batch.records[bad] as BadRecord;
-        return badRecordError(batch.origin(bad).position, error);
+      if (cursor !== undefined && !await this.resume(reader, format, cursor)) {
+        throw changedPartError(file, `up to line ${cursor.line}`);
       }
-      floors.seal();
-      return { format, start, conventions, floors };
+      const start = reader.place(), scan = await this.scan({ ...how, reader, feed, format });
+      return { ...scan, format, start, conventions: how.conventions };
     } finally {
       feed.close();
     }
   }
+}
 
-  async #resume(file: FoundFile, reader: RecordReader, format: TextFormat, cursor: FileCursor) {
-    if (cursor.offset === 0) return;
-    const same = await reader.skipTo(cursor, this.#pause);
-    // A last line without a line end was read as a whole record, and so must not have grown.
-    if (
-      same && (format.recordEnd === "syntax" || cursor.oversized || !await reader.isInsideLine())
-    ) {
-      return;
-    }
-    throw new RunError(
-      `${file.path} has changed in the part that was already read, up to line ${cursor.line}. ` +
-        "Put that part back as it was, or start afresh with another --state.",
-    );
-  }
-
-  /** Lets timers and Ctrl-C through. */
-  readonly #pause = async (): Promise<void> => {
-    if (performance.now() - this.#pausedAtMs > BUSY_MS_MAX) {
-      await setImmediate();
-      this.#pausedAtMs = performance.now();
-    }
-    this.#options.signal.throwIfAborted();
-  };
+/** @param part Says more of the part that was read. */
+export function changedPartError({ path }: FoundFile, part: string): RunError {
+  return new RunError(`${path} has changed in the part that was already read, ${part}.`, {
+    place: path,
+    remedy: `Put that part back as it was, or start afresh with another ${setting("state")}.`,
+  });
 }
 
 /** The lowest event time among the good records; infinite when there is none. */
@@ -131,6 +173,6 @@ export function lowestTimeMs(records: readonly (Row | BadRecord)[], timeField: s
   return lowestMs;
 }
 
-function isBad(record: Row | BadRecord): record is BadRecord {
+export function isBad(record: Row | BadRecord): record is BadRecord {
   return record instanceof BadRecord && record !== SKIPPED;
 }
