@@ -37,10 +37,13 @@ export interface SourceSchedulerOptions extends Omit<TimeRules, "delayMs"> {
   readonly saved: SavedPartitions;
   readonly mishaps?: MishapObserver;
   readonly failOnBadRecord: boolean;
+  readonly sharing?: { readonly workerCount: number };
   /** By the number of the source: the fields that its reader has already named as absent. */
   readonly toldAbsent?: readonly ReadonlySet<string>[];
 }
 
+/** With more peers a worker hears from each less often, so they seem further behind than they are. */
+const RECORDS_AHEAD_PER_PEER = 4000;
 const FUTURE_MS = 86_400_000;
 /** A watermark that the wall clock holds moves in such steps, since workers tell each other of each. */
 const WALL_GRAIN_MS = 50;
@@ -115,7 +118,8 @@ export class SourceScheduler {
 
   #feedLowest(wallMs: number): boolean {
     this.#open.sort((a, b) => a.watermarkMs === b.watermarkMs ? 0 : a.watermarkMs - b.watermarkMs);
-    const recordsAhead = this.#open.reduce((sum, tracker) => sum + tracker.recordsAhead, 0);
+    const unheard = RECORDS_AHEAD_PER_PEER * ((this.#options.sharing?.workerCount ?? 1) - 1);
+    const recordsAhead = this.#open.reduce((sum, tracker) => sum + tracker.recordsAhead, -unheard);
     let holderMs = Math.min(this.progressElsewhere.activeMs, this.#outageHoldMs);
     for (const tracker of this.#open) {
       const { partition, watermarkMs } = tracker;
