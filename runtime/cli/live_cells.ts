@@ -1,5 +1,5 @@
-import type { JobWindow } from "../console/job_window.ts";
-import type { BatchWindow } from "../console/routes.ts";
+import type { JobHandle } from "../execution/job_handle.ts";
+import type { BatchHandle } from "../console/routes.ts";
 import type { JsonObject } from "../util/json.ts";
 import type { Plan } from "../model/plan.ts";
 import type { RunStatus } from "../model/status.ts";
@@ -14,13 +14,13 @@ export class StreamCells {
   readonly name: string;
   #samples: { atMs: number; read: number; generation: number }[] = [];
 
-  constructor(private readonly window: JobWindow, private readonly plan: Plan) {
+  constructor(private readonly handle: JobHandle, private readonly plan: Plan) {
     this.name = plan.job.name;
   }
 
   async cells(): Promise<string[]> {
-    const status = await this.window.ask({ about: "status" }) as RunStatus;
-    const row = await this.window.ask({ about: "newestRow" }) as JsonObject | null;
+    const status = await this.handle.ask({ about: "status" }) as RunStatus;
+    const row = await this.handle.ask({ about: "newestRow" }) as JsonObject | null;
     return [this.#rate(status), lagOf(status, Date.now()), summaryOf(row, this.plan)];
   }
 
@@ -62,7 +62,7 @@ export function summaryOf(row: JsonObject | null, { job, result: { fields } }: P
   return [timeOfDay, others].flat().join(" ");
 }
 
-export async function batchCells(batch: BatchWindow): Promise<string[]> {
+export async function batchCells(batch: BatchHandle): Promise<string[]> {
   const last = (await batch.history()).runs.at(-1);
   return ["", "", last ? `${last.date} ${last.status}` : "waits for its schedule"];
 }

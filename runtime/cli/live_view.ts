@@ -1,7 +1,7 @@
 import { hasTerminalToItself, StatusLines } from "../connectors/terminal/status_lines.ts";
 import { Table } from "../connectors/terminal/table.ts";
-import type { JobWindow } from "../console/job_window.ts";
-import type { BatchWindow } from "../console/routes.ts";
+import type { JobHandle } from "../execution/job_handle.ts";
+import type { BatchHandle } from "../console/routes.ts";
 import type { Plan } from "../model/plan.ts";
 import { batchCells, StreamCells } from "./live_cells.ts";
 import type { RunSettings } from "./settings.ts";
@@ -12,8 +12,8 @@ const COLUMNS = ["job", "records/s", "lag", "newest result"];
 
 /** What one process runs. */
 export interface Shown {
-  readonly streams: readonly { readonly window: JobWindow; readonly plan: Plan }[];
-  readonly batches: readonly BatchWindow[];
+  readonly streams: readonly { readonly handle: JobHandle; readonly plan: Plan }[];
+  readonly batches: readonly BatchHandle[];
   readonly consoleUrl: string | undefined;
 }
 
@@ -27,7 +27,7 @@ export class LiveView implements AsyncDisposable {
 
   private constructor(private readonly shown: Shown) {
     this.#jobs = [
-      ...shown.streams.map(({ window, plan }) => new StreamCells(window, plan)),
+      ...shown.streams.map(({ handle, plan }) => new StreamCells(handle, plan)),
       ...shown.batches.map((batch) => ({ name: batch.name, cells: () => batchCells(batch) })),
     ];
     this.#draw();

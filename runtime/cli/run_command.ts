@@ -2,7 +2,7 @@ import { basename, dirname } from "node:path";
 import { createToldNotices } from "../connectors/files/input/told_notices.ts";
 import { type Batch, isBatch } from "../batch/batch.ts";
 import { StoppedInOutage } from "../util/retry.ts";
-import { JobWindow } from "../console/job_window.ts";
+import { JobHandle } from "../execution/job_handle.ts";
 import type { Job } from "../model/job.ts";
 import type { Sink } from "../model/sink.ts";
 import { runAlone } from "../cluster/lone_node.ts";
@@ -73,7 +73,7 @@ export async function runCommand(target: string, settings: RunSettings): Promise
     const own = { ...settingsFor(job, names, settings), ...shared };
     return {
       own,
-      window: new JobWindow(job.name),
+      handle: new JobHandle(job.name),
       isDemo: isGenerated(own),
       ...wireRun(job, own, { signal, notify: notifyAs(job.name) }),
     };
@@ -95,7 +95,7 @@ export async function runCommand(target: string, settings: RunSettings): Promise
     },
   }));
   using webConsole = http && (await import("../console/server.ts")).openConsole(
-    { streams: runs.map(({ window }) => window), batches: histories },
+    { streams: runs.map(({ handle }) => handle), batches: histories },
     http,
   );
   if (webConsole) say(`Console: ${webConsole.url}`);
@@ -106,9 +106,9 @@ export async function runCommand(target: string, settings: RunSettings): Promise
     )
     : undefined;
 
-  using guard = new MemoryGuard(settings.memoryLimitBytes, runs.map(({ window }) => window), stop);
+  using guard = new MemoryGuard(settings.memoryLimitBytes, runs.map(({ handle }) => handle), stop);
   let finishedCount = 0;
-  const streams = runs.map(async ({ own, window, isDemo, ...wired }) => {
+  const streams = runs.map(async ({ own, handle, isDemo, ...wired }) => {
     // The tables of several jobs scroll too fast to read. Rows with no other sink are still printed.
     const hidesTables = liveView && runs.length > 1 && own.sinks.length === 0 &&
       wired.sinks.length > 1;
@@ -117,7 +117,7 @@ export async function runCommand(target: string, settings: RunSettings): Promise
       sinks: wired.sinks.map((sink, index) =>
         hidesTables && wired.outputs[index].isDisplay ? openSilentSink : sink
       ),
-      observer: window,
+      observer: handle,
       // Another node's console may ask this one.
       keepsResultSummary: webConsole !== undefined || liveView !== undefined ||
         own.nats !== undefined,
@@ -128,9 +128,9 @@ export async function runCommand(target: string, settings: RunSettings): Promise
     const outcome = own.nats || own.workers !== 1
       ? await (await import("./wire_cluster.ts")).runAsNode(run, {
         target,
-        job: window.name,
+        job: handle.name,
         settings: own,
-      }, window)
+      }, handle)
       : await runAlone(run);
     if (outcome.end.startsWith("finished")) finishedCount++;
     run.notify(reportLines(outcome, run.deadLetterPlace(outcome.runId)).join("\n"));

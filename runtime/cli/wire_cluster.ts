@@ -5,7 +5,7 @@ import { LoneClusterStore } from "../cluster/lone_cluster_store.ts";
 import { ClusterNode } from "../cluster/node.ts";
 import { SourceSurvey } from "../cluster/source_survey.ts";
 import { ThreadPool } from "../cluster/threads/thread_pool.ts";
-import type { JobWindow } from "../console/job_window.ts";
+import type { JobHandle } from "../execution/job_handle.ts";
 import type { RunObserver } from "../model/status.ts";
 import type { Outcome } from "../execution/outcome.ts";
 import { patientOpeners } from "./patient_openers.ts";
@@ -30,7 +30,7 @@ function count(number: number, noun: string): string {
 export async function runAsNode(
   run: WiredRun,
   setup: ThreadSetup,
-  window: JobWindow,
+  handle: JobHandle,
 ): Promise<Outcome> {
   const { settings } = setup, { plan, signal, notify, clock, runName } = run;
   const id = crypto.randomUUID().replaceAll("-", "").slice(0, 12),
@@ -51,7 +51,7 @@ export async function runAsNode(
   const nats = settings.nats && opened.adopt(
     await (await import("../cluster/nats/mod.ts")).openNats(settings.nats.url, {
       ...{ ...settings.nats, runName, nodeId: id, label, notify, signal },
-      ...{ job: plan.job.name, resultFields: plan.result.fields, window },
+      ...{ job: plan.job.name, resultFields: plan.result.fields, handle },
     }),
     close,
   );
@@ -71,13 +71,13 @@ export async function runAsNode(
   );
   const observer: RunObserver = {
     coordinating(view) {
-      window.coordinating(view);
+      handle.coordinating(view);
       nats?.observer.coordinating?.(view);
     },
     published: (rows) => nats?.observer.published?.(rows),
     workers(statuses) {
       hasWorked = true;
-      window.workers(statuses);
+      handle.workers(statuses);
       scaler?.observe(statuses, clock.elapsed());
       nats?.observer.workers?.(statuses);
     },

@@ -11,7 +11,7 @@ import { columnsOf } from "./columns.ts";
 import { isGenerated, type RunSettings } from "./settings.ts";
 
 export interface WiredSources
-  extends Pick<RunSpec, "inputs" | "openSources" | "openOffsetMirror" | "toldAbsent"> {
+  extends Pick<RunSpec, "inputs" | "timezone" | "openSources" | "openOffsetMirror" | "toldAbsent"> {
   /** Whether any source can be read again after a crash and never ends by itself. */
   readonly isEndless: boolean;
 }
@@ -132,5 +132,12 @@ export function wireSources(
     ["--timezone", reading.timezone],
   ]);
   const isEndless = isGenerated(settings) || places.some((place) => place.isEndless);
-  return { inputs, openSources, openOffsetMirror, toldAbsent, isEndless };
+  return {
+    inputs,
+    timezone: reading.timezone,
+    openSources,
+    openOffsetMirror,
+    toldAbsent,
+    isEndless,
+  };
 }

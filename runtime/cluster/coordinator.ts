@@ -130,7 +130,9 @@ export class Coordinator implements RunView {
 
   async inspect(stage: string, key: Json): Promise<ActorStatus | undefined> {
     parseKey(this.#options.spec.plan, stage, key);
-    if (!this.workerGroup) throw new RunError("The workers are starting. Try again.");
+    if (!this.workerGroup) {
+      throw new RunError("The workers are starting.", { remedy: "Try again." });
+    }
     return await this.workerGroup.inspect(stage, key);
   }
 

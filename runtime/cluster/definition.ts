@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { UsageError } from "../util/errors.ts";
+import { setting } from "../util/setting.ts";
 import type { RunSpec } from "../execution/spec.ts";
 import { identityOf } from "../checkpoint/identity.ts";
 import type { Member } from "./cluster_store.ts";
@@ -42,10 +43,8 @@ export function refusalOf(own: Member["definition"], { label, definition }: Memb
     .map((name) =>
       `${name} is ${own[name] ?? "missing"} here and ${definition[name] ?? "missing"} there`
     );
-  return new UsageError(
-    `This node cannot join ${label}: ${
-      reasons.join("; ")
-    }. Start it with the same job and flags, ` +
-      "give it another --name, or stop the other nodes first.",
-  );
+  return new UsageError(`This node cannot join ${label}: ${reasons.join("; ")}.`, {
+    remedy: `Start it with the same job and flags, give it another ${setting("name")}, or stop ` +
+      "the other nodes first.",
+  });
 }

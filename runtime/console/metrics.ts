@@ -1,7 +1,7 @@
 import process from "node:process";
 import { Counter, Gauge, Registry } from "prom-client";
 import { type RecordCounts, total } from "../engine/record_counts.ts";
-import type { JobWindow } from "./job_window.ts";
+import type { JobHandle } from "../execution/job_handle.ts";
 
 /** Labels never come from data, and only this many partitions of a job get series of their own. */
 const PARTITIONS_MAX = 256;
@@ -36,7 +36,7 @@ const METRICS = {
 
 type Add = (name: keyof typeof METRICS, value: number | null | undefined, labels?: Labels) => void;
 
-function addRun({ view }: JobWindow, add: Add): void {
+function addRun({ view }: JobHandle, add: Add): void {
   add("eddy_coordinating", view ? 1 : 0);
   if (!view) return;
   const { nodes, accounts, lookups, checkpoints, sinks } = view.status(), last = checkpoints.at(-1);
@@ -64,7 +64,7 @@ function addRun({ view }: JobWindow, add: Add): void {
   add("eddy_sink_waiting_seconds", Math.max(0, ...sinks.map(({ waitingMs }) => waitingMs)) / 1000);
 }
 
-function addWorkers({ ownWorkers: workers }: JobWindow, add: Add): void {
+function addWorkers({ ownWorkers: workers }: JobHandle, add: Add): void {
   add("eddy_workers", workers.length);
   for (const { thread, busy, heldBack, stages } of workers) {
     add("eddy_worker_busy_ratio", busy, { thread });
@@ -89,7 +89,7 @@ function addWorkers({ ownWorkers: workers }: JobWindow, add: Add): void {
 }
 
 /** The metrics of this process, for Prometheus. Summed over the nodes they are the cluster's. */
-export async function renderMetrics(jobs: readonly JobWindow[]): Promise<Response> {
+export async function renderMetrics(jobs: readonly JobHandle[]): Promise<Response> {
   const registry = new Registry(), { user, system } = process.cpuUsage();
   for (const job of jobs) {
     const add: Add = (name, value, more = {}) => {

@@ -3,18 +3,18 @@ import { formatSpreadsheetLine } from "../formats/csv/spreadsheet_csv.ts";
 import { UsageError } from "../util/errors.ts";
 import type { Json, JsonObject } from "../util/json.ts";
 import type { ResultsView } from "../model/status.ts";
-import type { JobWindow } from "./job_window.ts";
+import type { JobHandle } from "../execution/job_handle.ts";
 
 /** A batch job, as the console sees it. */
-export interface BatchWindow {
+export interface BatchHandle {
   readonly name: string;
   history(): Promise<History>;
 }
 
 /** All that one process shows. */
 export interface ConsoleJobs {
-  readonly streams: readonly JobWindow[];
-  readonly batches: readonly BatchWindow[];
+  readonly streams: readonly JobHandle[];
+  readonly batches: readonly BatchHandle[];
 }
 
 const CONTENT_TYPES: Readonly<Record<string, string>> = {
@@ -53,7 +53,7 @@ function keyOf(text: string): Json {
 }
 
 async function streamRoute(
-  job: JobWindow,
+  job: JobHandle,
   part: string,
   query: URLSearchParams,
 ): Promise<Response> {

@@ -203,9 +203,13 @@ export class ActorSelf implements AnySelf {
       throw new RunError(
         `Stage ${sender.stage} made a row late for stage ${plan.id}: ${why}. Its ${name} is ` +
           `${Math.ceil(behindMs)} ms behind the watermark, and no record came that late: ` +
-          `${this.quoteMessage(inbox)}. Give ${sender.stage} the option ` +
-          `holds: { ${sender.column}: MS }, with the most milliseconds by which it may send that ` +
-          'time behind its own watermark, or {} if nothing bounds it. See "Watermarks" in docs/actors.md.',
+          `${this.quoteMessage(inbox)}.`,
+        {
+          place: `stage ${sender.stage}`,
+          remedy: `Give ${sender.stage} the option holds: { ${sender.column}: MS }, with the ` +
+            "most milliseconds by which it may send that time behind its own watermark, or {} if " +
+            `nothing bounds it. See "Watermarks" in docs/actors.md.`,
+        },
       );
     }
   }

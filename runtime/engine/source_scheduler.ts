@@ -22,8 +22,8 @@ import { settleRepeatedTime } from "./repeated_hour.ts";
 /** The partitions in a checkpoint, by source and then by partition. */
 export type SavedPartitions = Readonly<Record<string, Readonly<Record<string, SavedPartition>>>>;
 
-/** Is told of the mishaps that change how event time moves. */
-export interface MishapObserver {
+/** Is told of what changes how event time moves. */
+export interface SourceObserver {
   /** A busy source has fallen silent. Every worker finds that. */
   sourceDown(source: number, silentMs: number): void;
   /** The watermark has passed a partition that sends only old times. Called once for each. */
@@ -35,7 +35,7 @@ export interface SourceSchedulerOptions extends Omit<TimeRules, "delayMs"> {
   /** By the number of the source. Partitions may be appended at any time. */
   readonly partitions: readonly (readonly Partition[])[];
   readonly saved: SavedPartitions;
-  readonly mishaps?: MishapObserver;
+  readonly warnings?: SourceObserver;
   readonly failOnBadRecord: boolean;
   readonly sharing?: { readonly workerCount: number };
   /** By the number of the source: the fields that its reader has already named as absent. */
@@ -229,7 +229,7 @@ export class SourceScheduler {
     const progress = mergeProgress(here, this.progressElsewhere);
     progress.sources.forEach((ofSource, source) => {
       if (!this.outages[source].update(ofSource, wallMs)) return;
-      this.#options.mishaps?.sourceDown(source, ofSource.silentMs);
+      this.#options.warnings?.sourceDown(source, ofSource.silentMs);
     });
     const activeMs = Math.min(progress.activeMs, this.#outageHoldMs);
     const watermarkMs = this.#watermarkRule.watermarkFor({ ...progress, activeMs }, wallMs);
@@ -244,6 +244,6 @@ export class SourceScheduler {
     const isPassed = tracker.clock.reachedMs < this.#dataflow.watermark;
     if (!isPassed || !tracker.isStuck || this.#toldStuck.has(tracker)) return;
     this.#toldStuck.add(tracker);
-    this.#options.mishaps?.partitionStuck(tracker);
+    this.#options.warnings?.partitionStuck(tracker);
   }
 }

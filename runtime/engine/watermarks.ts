@@ -89,8 +89,11 @@ export class Watermarks {
         if (lowest) next = Math.min(next, applied(lowest, firedUntil));
         if (next > values[index] && next < Infinity) next = Math.min(next, stage.heldIn(column));
       } catch (thrown) {
-        const place = `Stage ${stage.plan.id} failed in holds.${column}`;
-        throw new RunError(`${place}: ${messageOf(thrown)}.`, { cause: thrown });
+        const { id } = stage.plan;
+        throw new RunError(`Stage ${id} failed in holds.${column}: ${messageOf(thrown)}.`, {
+          place: `stage ${id}`,
+          cause: thrown,
+        });
       }
       values[index] = Math.max(values[index], next);
     }

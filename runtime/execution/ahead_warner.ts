@@ -2,6 +2,7 @@ import type { AheadRun, SavedClock } from "../engine/event_clock.ts";
 import { HOUR_MS, MINUTE_MS } from "../formats/values/calendar.ts";
 import type { Manifest } from "../checkpoint/checkpoint.ts";
 import { roughly } from "../util/rough_duration.ts";
+import { setting } from "../util/setting.ts";
 import type { RunSpec } from "./spec.ts";
 
 /** Less is the usual error of a clock, and results are hardly slower for it. */
@@ -42,8 +43,9 @@ export class AheadWarner {
         } ahead of the wall clock, so its results come that much ` +
           (zone === undefined
             ? "later. Check the clocks of its producer and of this machine."
-            : `later. If it has local times with no zone, they need --timezone ${zone}, or better ` +
-              "the name of their zone. That makes it a new run: give it another --name and --sink."),
+            : `later. If it has local times with no zone, they need ${setting("timezone")} ` +
+              `${zone}, or better the name of their zone. That makes it a new run: give it ` +
+              `another ${setting("name")} and ${setting("sink")}.`),
       );
     }
   }

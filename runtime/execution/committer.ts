@@ -3,6 +3,7 @@ import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
 import type { Output } from "../engine/output_buffer.ts";
 import { formatTime } from "../formats/values/time_output.ts";
 import { messageOf } from "../util/errors.ts";
+import { setting } from "../util/setting.ts";
 import type { CheckpointStatus, SinkStatus } from "../model/status.ts";
 import type { Row } from "../model/schema.ts";
 import type { Items, Sink, SinkOptions } from "../model/sink.ts";
@@ -83,7 +84,7 @@ export class Committer implements AsyncDisposable {
     this.#lackWarner = new LackWarner(spec);
     this.#missWarner = new MissWarner(spec, manifest);
     this.#lateWarner = new LateWarner(spec);
-    this.#aheadWarner = new AheadWarner(spec.notify, spec.inputs["--timezone"]);
+    this.#aheadWarner = new AheadWarner(spec.notify, spec.timezone);
     this.#codec = createRowCodec(spec.plan.result.fields);
   }
 
@@ -106,7 +107,9 @@ export class Committer implements AsyncDisposable {
     const occupied: typeof openers = [];
     for (const open of openers) {
       await open(false).catch((thrown) => {
-        if (!this.#spec.overwrite || !messageOf(thrown).includes("--overwrite")) throw thrown;
+        if (!this.#spec.overwrite || !messageOf(thrown).includes(setting("overwrite"))) {
+          throw thrown;
+        }
         occupied.push(open);
       });
     }

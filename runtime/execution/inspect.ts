@@ -28,7 +28,7 @@ export function parseKey(plan: Plan, stageId: string, key: Json): { stage: Stage
   const stage = keyed.find(({ id }) => id === stageId);
   if (!stage) {
     const advice = suggest(stageId, keyed.map(({ id }) => id));
-    throw new UsageError(`There is no stage ${stageId} with actors. ${advice}`);
+    throw new UsageError(`There is no stage ${stageId} with actors.`, { remedy: advice });
   }
   const names = Object.keys(stage.key), isBare = typeof key !== "object" || key === null;
   const bytes = new TextEncoder().encode(

@@ -3,6 +3,7 @@ import { formatDuration } from "../util/duration.ts";
 import type { Plan } from "../model/plan.ts";
 import { describePosition, type Position } from "../model/source.ts";
 import { roughly } from "../util/rough_duration.ts";
+import { setting } from "../util/setting.ts";
 import type { RunSpec } from "./spec.ts";
 
 const WARN_EVERY_MS = 60_000;
@@ -73,9 +74,11 @@ function lateAdvice(letter: Receipt, { delayMs, params }: Plan): string {
     return `${behind} Check the clock of its producer.`;
   }
   const needed = formatDuration(Math.ceil((delayMs + lateMs) / 1000) * 1000);
-  const delay = params.delay === delayMs ? `--set delay=${needed}` : `a delay of ${needed}`;
+  const delay = params.delay === delayMs
+    ? `${setting("params")} delay=${needed}`
+    : `a delay of ${needed}`;
   return letter.partition_was === "idle"
-    ? `${behind} Its partition had been idle: a longer --idle-after would have kept it, ` +
-      `as would ${delay}.`
+    ? `${behind} Its partition had been idle: a longer ${setting("idleAfter")} would have kept ` +
+      `it, as would ${delay}.`
     : `${behind} It would have counted with ${delay}.`;
 }

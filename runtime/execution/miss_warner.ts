@@ -2,6 +2,7 @@ import { fieldFlag, quote } from "../formats/values/names.ts";
 import { type LookupCounts, lookupCountsSince } from "../model/lookup_counts.ts";
 import type { TablePlan } from "../model/plan.ts";
 import type { Manifest } from "../checkpoint/checkpoint.ts";
+import { setting } from "../util/setting.ts";
 import type { RunSpec } from "./spec.ts";
 
 /** Fewer say little, unless they are all that the run made. */
@@ -33,8 +34,8 @@ export class MissWarner {
       this.#warned.add(name);
       this.spec.notify(
         `Table ${name} has no row for ${misses} of the last ${lookups} lookups, such as ` +
-          `${quote(missedKey ?? "")}. ${describeKeys(table)} Check --table ${name}, or name ` +
-          `its key's column with ${fieldFlag({ source: name }, table.key)}.`,
+          `${quote(missedKey ?? "")}. ${describeKeys(table)} Check ${setting("table")} ${name}, ` +
+          `or name its key's column with ${fieldFlag({ source: name }, table.key)}.`,
       );
     }
   }

@@ -1,5 +1,6 @@
 import { chooseShardCount } from "../engine/shards.ts";
 import { UsageError } from "../util/errors.ts";
+import { setting } from "../util/setting.ts";
 import type { Json } from "../util/json.ts";
 import {
   commitCheckpoint,
@@ -20,13 +21,16 @@ export async function findStart(spec: RunSpec, store: StateStore | undefined): P
     const reasons = differences(saved.identity, identity, spec.plan);
     const readsTopics = Object.values(spec.inputs).some((input) => input.startsWith("topic "));
     if (saved.finished && spec.isEndless && readsTopics) {
-      reasons.push("it ran with --until-end, which closed every window");
+      reasons.push(`it ran with ${setting("untilEnd")}, which closed every window`);
     }
     if (reasons.length === 0) return saved;
     throw new UsageError(
-      `The checkpoint in ${store.place} does not fit this run: ${reasons.join("; ")}. ` +
-        "Run it as it was, keep both with another --name and --sink, " +
-        "or replace it with --start-over --overwrite.",
+      `The checkpoint in ${store.place} does not fit this run: ${reasons.join("; ")}.`,
+      {
+        place: store.place,
+        remedy: `Run it as it was, keep both with another ${setting("name")} and ` +
+          `${setting("sink")}, or replace it with ${setting("startOver")} ${setting("overwrite")}.`,
+      },
     );
   }
   const none = { rows: 0, deadLetters: 0 };

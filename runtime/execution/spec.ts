@@ -22,6 +22,8 @@ export interface RunSpec {
   readonly plan: Plan;
   /** What the sources read and how, in words. A checkpoint made with other inputs is refused. */
   readonly inputs: Readonly<Record<string, string>>;
+  /** The zone of times that name none. Default: UTC. */
+  readonly timezone?: string;
   /** Opens all sources, in the plan's order. If it fails, it leaves none open. */
   openSources(contexts: readonly SourceContext[]): Promise<SourceReader[]>;
   /** By source: the fields that its reader has named as absent, which need no second warning. */

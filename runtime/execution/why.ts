@@ -3,6 +3,7 @@ import { formatDuration } from "../util/duration.ts";
 import type { PartitionStatus, SinkStatus, WorkerStatus } from "../model/status.ts";
 import { partitionName } from "./partition_status.ts";
 import { roughly } from "../util/rough_duration.ts";
+import { setting } from "../util/setting.ts";
 
 /** A sink that takes less than this is not what anyone waits for. */
 const SLOW_SINK_MS = 2000;
@@ -58,8 +59,8 @@ function heldBy(holder: PartitionStatus, needed: string, idleAfterMs: number): s
     : `events there reach ${needed}`;
   const idle = quietMs === null || idleAfterMs === Infinity
     ? ""
-    : `, or after ${seconds(idleAfterMs - quietMs)} more of quiet ` +
-      `(--idle-after ${formatDuration(idleAfterMs)})`;
+    : `, or after ${seconds(idleAfterMs - quietMs)} more of quiet (${setting("idleAfter")} ` +
+      `${formatDuration(idleAfterMs)})`;
   return `${start}, ${where}; it comes out once ${release}${idle}.`;
 }
 
@@ -82,13 +83,13 @@ function allIdle(partitions: readonly PartitionStatus[], neededMs: number): stri
   if (ahead && !leader.live) {
     return `The latest events in ${partitionName(ahead)} are ${roughly(ahead.aheadMs!)} ahead of ` +
       `the wall clock, which time never passes; the next result comes out at about ${needed} at ` +
-      "the earliest. If they have local times, give --timezone.";
+      `the earliest. If they have local times, give ${setting("timezone")}.`;
   }
   return leader.live
     ? "Every partition is idle, so time follows the wall clock; the next result comes out at about " +
       `${formatTime(neededMs + (leader.behindMs ?? 0))}.`
-    : "Every partition is idle after historical data, so time stands still; the next result comes out " +
-      `with events from ${needed} on, or with --until-end.`;
+    : "Every partition is idle after historical data, so time stands still; the next result " +
+      `comes out with events from ${needed} on, or with ${setting("untilEnd")}.`;
 }
 
 /** One sentence: what holds the next result back, and what would release it. */

@@ -11,12 +11,12 @@ import { tuning } from "../util/tuning.ts";
 import type { Manifest } from "../checkpoint/checkpoint.ts";
 import { SegmentWriter } from "../checkpoint/segments.ts";
 import type { Snapshot } from "./committer.ts";
-import { hotKeyWarning, type MishapWarningOptions, mishapWarnings } from "./mishap_warnings.ts";
+import { hotKeyWarning, type SourceWarningOptions, sourceWarnings } from "./source_warnings.ts";
 import { partitionStatus } from "./partition_status.ts";
 import type { Clock } from "./spec.ts";
 
 export interface WorkerOptions
-  extends Omit<SourceSchedulerOptions, "saved" | "mishaps">, MishapWarningOptions {
+  extends Omit<SourceSchedulerOptions, "saved" | "warnings">, SourceWarningOptions {
   /** Without state, checkpoints only hand the output over. */
   readonly keepsState: boolean;
   /** Unset, it is the only worker. */
@@ -64,7 +64,7 @@ export class Worker {
     this.dataflow.onHotKey = (stage, key, items) =>
       options.notify?.(hotKeyWarning(stage, key, items));
     this.sourceScheduler = new SourceScheduler(
-      { ...options, saved: start.lanes, mishaps: mishapWarnings(options) },
+      { ...options, saved: start.lanes, warnings: sourceWarnings(options) },
       this.dataflow,
       this.outputBuffer,
     );

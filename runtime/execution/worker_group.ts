@@ -103,7 +103,7 @@ export class WorkerGroup {
 
   inspect(stage: string, key: Json): Promise<ActorStatus | undefined> {
     const id = ++this.#lastQuestion,
-      silence = new RunError("Not every worker answered. Try again.");
+      silence = new RunError("Not every worker answered.", { remedy: "Try again." });
     if (!this.isReady || this.#questions.size >= QUESTIONS_MAX) return Promise.reject(silence);
     return new Promise((resolve, reject) => {
       const settle: Question["settle"] = (answer) => {

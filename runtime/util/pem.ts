@@ -27,12 +27,12 @@ export function readChecked(
   try {
     text = Deno.readTextFileSync(file);
   } catch (error) {
-    throw new UsageError(`Cannot read ${flag} ${file}: ${messageOf(error)}`);
+    throw new UsageError(`Cannot read ${flag} ${file}: ${messageOf(error)}`, { place: file });
   }
   try {
     check(text);
   } catch {
-    throw new UsageError(`${flag} ${file} holds no ${expected}.`);
+    throw new UsageError(`${flag} ${file} holds no ${expected}.`, { place: file });
   }
   return text;
 }

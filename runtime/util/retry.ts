@@ -102,6 +102,7 @@ export function retryOutages<Result>(
     timeoutAfterAbortMs: NOTICE_AFTER_MS,
     onOutage: (error) => notify(`${place} is down (${messageOf(error)}). Trying until it is back.`),
     onRecovery: () => notify(`${place} is back.`),
-    onTimeout: (error) => new StoppedInOutage(`${place} is still down (${messageOf(error)}).`),
+    onTimeout: (error) =>
+      new StoppedInOutage(`${place} is still down (${messageOf(error)}).`, { place }),
   });
 }

@@ -2,6 +2,7 @@ import { createPrivateKey, X509Certificate } from "node:crypto";
 import { type Authenticator, type ConnectionOptions, credsAuthenticator } from "nats";
 import { readAuthorities, readCertificate, readChecked, readPrivateKey } from "../../util/pem.ts";
 import { UsageError } from "../../util/errors.ts";
+import { setting } from "../../util/setting.ts";
 
 /** What a URL does not say about logging in. An authority or a certificate turns TLS on. */
 export interface NatsSecurity {
@@ -44,7 +45,9 @@ export function parseNatsUrls(text: string, security: NatsSecurity): NatsAddress
   const authenticator = credsFile === undefined ? undefined : readCreds(credsFile);
   const named = urls.find((url) => url.user !== "");
   if (security.password && !named) {
-    throw new UsageError("EDDY_NATS_PASSWORD needs a user. Write --nats nats://USER@HOST.");
+    throw new UsageError("EDDY_NATS_PASSWORD needs a user.", {
+      remedy: `Write ${setting("nats")} nats://USER@HOST.`,
+    });
   }
   return urls.map((url) => {
     const { user, password } = url.user === "" ? named ?? url : url;
@@ -75,22 +78,27 @@ function parseUrl(text: string): ServerUrl {
     };
   } catch {
     throw new UsageError(
-      "--nats is not a list of URLs of the form nats://[USER[:PASSWORD]@]HOST[:PORT], or tls://…. " +
-        "In a password, write , / ? # % as %2C %2F %3F %23 %25.",
+      `${setting("nats")} is not a list of URLs of the form ` +
+        "nats://[USER[:PASSWORD]@]HOST[:PORT], or tls://….",
+      { remedy: "In a password, write , / ? # % as %2C %2F %3F %23 %25." },
     );
   }
 }
 
 function readCertificates({ caFile, certFile, keyFile }: NatsSecurity) {
-  const ca = readAuthorities("--nats-ca", caFile).join("\n");
+  const ca = readAuthorities(setting("natsCa"), caFile).join("\n");
   if (certFile === undefined && keyFile === undefined) return { ca };
   if (certFile === undefined || keyFile === undefined) {
-    throw new UsageError("--nats-cert and --nats-key go together. Give both.");
+    throw new UsageError(`${setting("natsCert")} and ${setting("natsKey")} go together.`, {
+      remedy: "Give both.",
+    });
   }
-  const cert = readCertificate("--nats-cert", certFile);
-  const key = readPrivateKey("--nats-key", keyFile);
+  const cert = readCertificate(setting("natsCert"), certFile);
+  const key = readPrivateKey(setting("natsKey"), keyFile);
   if (!new X509Certificate(cert).checkPrivateKey(createPrivateKey(key))) {
-    throw new UsageError(`--nats-key ${keyFile} is not the key of --nats-cert ${certFile}.`);
+    throw new UsageError(
+      `${setting("natsKey")} ${keyFile} is not the key of ${setting("natsCert")} ${certFile}.`,
+    );
   }
   return { ca, cert, key };
 }
@@ -98,5 +106,5 @@ function readCertificates({ caFile, certFile, keyFile }: NatsSecurity) {
 function readCreds(file: string): Authenticator {
   const authenticatorOf = (text: string) => credsAuthenticator(new TextEncoder().encode(text));
   const sign = (text: string) => authenticatorOf(text)("nonce");
-  return authenticatorOf(readChecked("--nats-creds", file, "NATS user JWT and seed", sign));
+  return authenticatorOf(readChecked(setting("natsCreds"), file, "NATS user JWT and seed", sign));
 }

@@ -3,7 +3,7 @@ import type { Msg, PublishOptions } from "nats";
 import { RunError } from "../../util/errors.ts";
 import { retry } from "../../util/retry.ts";
 import type { NatsAddress } from "./address.ts";
-import { adviceFor, causeOf } from "./failures.ts";
+import { causeOf, type FailureKind, kindOf, remedyFor, UnfitServer } from "./failures.ts";
 import { Session } from "./session.ts";
 
 const PAYLOAD_BYTES_MIN = 1024;
@@ -49,17 +49,20 @@ export class Link {
   /** Tries each server once, and throws if none will do. From then on it reconnects for ever. */
   async open(): Promise<void> {
     const failures: string[] = [];
-    const causes: string[] = [];
+    const kinds: FailureKind[] = [];
     for (const [index, address] of this.addresses.entries()) {
       if (this.#closed) return;
       try {
         return void this.#keepUp(await this.#connect(address), index);
       } catch (error) {
-        causes.push(causeOf(error));
-        failures.push(`${address.place}: ${causes.at(-1)}`);
+        kinds.push(kindOf(error));
+        failures.push(`${address.place}: ${causeOf(error)}`);
       }
     }
-    throw new RunError(`Cannot use NATS at ${failures.join("; ")}. ${adviceFor(causes.join())}`);
+    throw new RunError(`Cannot use NATS at ${failures.join("; ")}.`, {
+      place: this.addresses.map(({ place }) => place).join(","),
+      remedy: remedyFor(kinds),
+    });
   }
 
   /** Never throws. Tells whether it was sent, rather than dropped. */
@@ -125,7 +128,7 @@ export class Link {
     try {
       if (this.#closed) throw new Error("the link is closed");
       if (session.payloadBytesMax < PAYLOAD_BYTES_MIN) {
-        throw new Error(`its max_payload is below ${PAYLOAD_BYTES_MIN} bytes`);
+        throw new UnfitServer("settings", `its max_payload is below ${PAYLOAD_BYTES_MIN} bytes`);
       }
       this.#payloadBytesMax = session.payloadBytesMax;
       for (const listener of this.#listeners) {
@@ -135,7 +138,7 @@ export class Link {
       await session.roundTrip();
       // Denials come before the pong, but take a few more microtasks to be reported.
       await delay(0);
-      if (denials.length > 0) throw new Error(denials[0]);
+      if (denials.length > 0) throw new UnfitServer("permissions", denials[0]);
     } catch (error) {
       await this.#hangUp();
       throw error;
@@ -164,9 +167,8 @@ export class Link {
 
   /** A server that is up but refuses is news, since waiting will not fix that. */
   #tellIfRefused({ place }: NatsAddress, error: unknown): never {
-    const cause = causeOf(error);
-    if (/login|authentication|certificate|permissions|max_payload|TLS$/i.test(cause)) {
-      this.#tellOnce(`Still waiting for NATS at ${place}: ${cause}.`);
+    if (kindOf(error) !== "absent") {
+      this.#tellOnce(`Still waiting for NATS at ${place}: ${causeOf(error)}.`);
     }
     throw error;
   }

@@ -1,4 +1,4 @@
-import type { JobWindow } from "../../console/job_window.ts";
+import type { JobHandle } from "../../execution/job_handle.ts";
 import type { RunObserver } from "../../model/status.ts";
 import type { Network } from "../network.ts";
 import { type NatsSecurity, parseNatsUrls } from "./address.ts";
@@ -16,7 +16,7 @@ export interface NatsOptions extends NodeDescription, NatsSecurity {
   /** Rejects a slow open with its reason. It has no effect later, since a node drains over NATS. */
   readonly signal: AbortSignal;
   /** Gets a way to ask the coordinator, and answers for it. */
-  readonly window?: JobWindow;
+  readonly handle?: JobHandle;
 }
 
 /** A node's place on NATS. */
@@ -41,7 +41,7 @@ export async function openNats(url: string, options: NatsOptions): Promise<NatsN
   });
   const network = createNetwork(link, subjects, nodeId);
   const observer = serveIntrospection(link, subjects, options);
-  if (options.window) relayConsole(link, subjects.console, options.window);
+  if (options.handle) relayConsole(link, subjects.console, options.handle);
 
   const aborted = Promise.withResolvers<never>();
   const abort = () => aborted.reject(signal.reason);

@@ -7,6 +7,7 @@ import {
   setTransportFactory,
   type Transport,
 } from "nats/lib/nats-base-client/internal_mod.js";
+import { UnfitServer } from "./failures.ts";
 
 const GREETING_BYTES_MAX = 64 * 1024;
 
@@ -22,6 +23,11 @@ export function connectClient(options: ConnectionOptions): Promise<NatsConnectio
   return NatsConnectionImpl.connect(options);
 }
 
+const REFUSALS = {
+  login: "the login was refused",
+  certificate: "the client's certificate was refused",
+};
+
 class SocketTransport implements Transport {
   readonly lang = "nats.js";
   readonly version = "2.29.3";
@@ -30,7 +36,7 @@ class SocketTransport implements Transport {
   #socket?: Socket;
   #greeting = "";
   /** Until the server has answered the login: what a broken connection most likely means. */
-  #likelyRefusal?: string;
+  #likelyRefusal?: keyof typeof REFUSALS;
   closeError?: Error;
 
   get isClosed(): boolean {
@@ -43,12 +49,14 @@ class SocketTransport implements Transport {
     try {
       const socket = this.#adopt(connectTcp({ host, port }).setNoDelay(true));
       const info = await this.#readGreeting(socket);
-      if (info.auth_required) this.#likelyRefusal = "the login was refused";
+      if (info.auth_required) this.#likelyRefusal = "login";
       if (info.tls_verify && !(tls?.cert && info.auth_required)) {
-        this.#likelyRefusal = "the client's certificate was refused";
+        this.#likelyRefusal = "certificate";
       }
       if (!tls && !info.tls_required) return;
-      if (!info.tls_required && !info.tls_available) throw new Error("the server offers no TLS");
+      if (!info.tls_required && !info.tls_available) {
+        throw new UnfitServer("settings", "the server offers no TLS");
+      }
       const { ca, cert, key } = tls ?? {};
       const servername = isIP(host) ? undefined : host;
       const secure = this.#adopt(connectTls({ socket, host, servername, ca, cert, key }));
@@ -112,7 +120,8 @@ class SocketTransport implements Transport {
     if (error instanceof AggregateError) return error.errors[0];
     const wasReset = error.code === "ECONNRESET" || error.code === "EPIPE";
     if (!wasReset || this.#likelyRefusal === undefined) return error;
-    return new Error(`it hung up, most likely because ${this.#likelyRefusal}`);
+    const kind = this.#likelyRefusal;
+    return new UnfitServer(kind, `it hung up, most likely because ${REFUSALS[kind]}`);
   }
 
   async #readGreeting(socket: Socket): Promise<ServerInfo> {

@@ -1,5 +1,6 @@
 import { readAuthorities } from "../../util/pem.ts";
 import { UsageError } from "../../util/errors.ts";
+import { setting } from "../../util/setting.ts";
 
 /** What a URL does not say about logging in. */
 export interface RedisSecurity {
@@ -30,21 +31,22 @@ export function parseRedisUrl(text: string, security: RedisSecurity = {}): Redis
   const password = url && decode(url.password);
   if (!wellFormed || username === null || password === null) {
     throw new UsageError(
-      "--state is not a Redis URL of the form redis://[USER:PASSWORD@]HOST[:PORT][/DATABASE]. " +
-        "In a password, write / ? # % as %2F %3F %23 %25.",
+      `${setting("state")} is not a Redis URL of the form ` +
+        "redis://[USER:PASSWORD@]HOST[:PORT][/DATABASE].",
+      { remedy: "In a password, write / ? # % as %2F %3F %23 %25." },
     );
   }
   const secure = url.protocol === "rediss:";
   if (!secure && security.caFile !== undefined) {
-    throw new UsageError(
-      "--redis-ca is for TLS. Begin --state with rediss:// instead of redis://.",
-    );
+    throw new UsageError(`${setting("redisCa")} is for TLS.`, {
+      remedy: `Begin ${setting("state")} with rediss:// instead of redis://.`,
+    });
   }
   return {
     place: `${url.protocol}//${url.host}${url.pathname.replace(/\/$/, "")}`,
     host: url.hostname.replace(/^\[|\]$/g, ""),
     port: Number(url.port || 6379),
-    tls: secure ? { ca: readAuthorities("--redis-ca", security.caFile) } : undefined,
+    tls: secure ? { ca: readAuthorities(setting("redisCa"), security.caFile) } : undefined,
     database: Number(url.pathname.slice(1)),
     username,
     password: password || (security.password ?? ""),

@@ -210,11 +210,14 @@ export class RedisClusterStore implements ClusterStore {
       case "mismatch":
         throw new DefinitionMismatch(JSON.parse(details[0]));
       case "superseded":
-        throw new Superseded(`This node no longer coordinates the state in ${this.place}.`);
+        throw new Superseded(`This node no longer coordinates the state in ${this.place}.`, {
+          place: this.place,
+        });
       case "version":
         throw new RunError(
           `The cluster's records in ${this.place} have version ${details[0]}, and this Eddy ` +
-            `knows version ${RECORDS_VERSION}. Run the release of Eddy that wrote them.`,
+            `knows version ${RECORDS_VERSION}.`,
+          { place: this.place, remedy: "Run the release of Eddy that wrote them." },
         );
     }
   }

@@ -2,28 +2,28 @@ import { isIP } from "node:net";
 import { Redis } from "ioredis";
 import { EddyError, messageOf, RunError } from "../../util/errors.ts";
 import { Outage, retry } from "../../util/retry.ts";
-import { setting } from "../../util/setting.ts";
 import type { StoreOptions } from "../../checkpoint/store.ts";
 import type { RedisAddress } from "./address.ts";
+import {
+  causeOf,
+  isRefusal,
+  isReply,
+  isTimeout,
+  refusedError,
+  unreachableError,
+} from "./failures.ts";
 
 const LOGIN_MS_MAX = 5_000;
 const REPLY_MS_MAX = 60_000;
 const OUTAGE_MS_MAX = 5 * 60_000;
 const OUTAGE_AFTER_ABORT_MS_MAX = 3_000;
-const TIMED_OUT = "Command timed out";
-const PASSING_REPLIES = /^(LOADING|BUSY|MASTERDOWN|TRYAGAIN|READONLY) /;
-
-/** Tells an answer of the server from a failure to get one. */
-export function isReply(error: unknown): error is Error {
-  return error instanceof Error && error.name === "ReplyError";
-}
 
 /** The command's result, or nothing if the server will not run it, as managed ones often do. */
 export async function unlessForbidden<Value>(command: Promise<Value>): Promise<Value | undefined> {
   try {
     return await command;
   } catch (error) {
-    if (isReply(error) && !PASSING_REPLIES.test(error.message)) return undefined;
+    if (isRefusal(error)) return undefined;
     throw error;
   }
 }
@@ -72,21 +72,23 @@ export class RedisConnection {
 
   #retry<Value>(operation: (client: Redis) => Promise<Value>): Promise<Value> {
     const { place } = this.address, { notify } = this.options;
-    let patienceMs = this.replyMsMax;
+    let timeoutMs = this.replyMsMax;
     return retry(async () => {
       this.#throwIfClosed();
       try {
         const client = this.#client ?? await this.#connect();
-        client.options.commandTimeout = patienceMs;
+        client.options.commandTimeout = timeoutMs;
         return await operation(client);
       } catch (error) {
         if (error instanceof EddyError) throw error;
-        const cause = this.#causeOf(error);
-        if (cause === TIMED_OUT) patienceMs = Math.min(2 * patienceMs, REPLY_MS_MAX);
+        const failure = isReply(error) ? error : this.#socketError ?? error;
+        if (isTimeout(failure)) timeoutMs = Math.min(2 * timeoutMs, REPLY_MS_MAX);
         await this.#drop();
         this.#throwIfClosed();
-        if (isReply(error) && !PASSING_REPLIES.test(cause)) throw this.#refusal(cause);
-        throw this.#reached || isReply(error) ? new Outage(cause) : this.#unreachable(cause);
+        if (isRefusal(error)) throw refusedError(place, failure);
+        throw this.#reached || isReply(error)
+          ? new Outage(causeOf(failure))
+          : unreachableError(place, failure);
       }
     }, {
       signal: this.#stopping,
@@ -106,17 +108,9 @@ export class RedisConnection {
 
   #throwIfClosed(): void {
     if (!this.#closing.signal.aborted) return;
-    throw new RunError(`The connection to Redis at ${this.address.place} is closed.`);
-  }
-
-  #unreachable(cause: string): RunError {
-    const { place } = this.address;
-    const remedy = /certificate|issuer/i.test(cause)
-      ? `Give its authority with ${
-        setting("redisCa")
-      }, and use a host name that its certificate has.`
-      : `Start it, or correct ${setting("state")}.`;
-    return new RunError(`Cannot reach Redis at ${place}: ${cause}.`, { place, remedy });
+    throw new RunError(`The connection to Redis at ${this.address.place} is closed.`, {
+      place: this.address.place,
+    });
   }
 
   async #connect(): Promise<Redis> {
@@ -161,21 +155,5 @@ export class RedisConnection {
     const ended = new Promise((resolve) => client.once("end", resolve));
     client.disconnect();
     await ended;
-  }
-
-  #causeOf(error: unknown): string {
-    const failure = isReply(error) ? error : this.#socketError ?? error;
-    const first = failure instanceof AggregateError ? failure.errors[0] : failure;
-    // A server that does not know AUTH repeats its arguments, the password among them.
-    return messageOf(first).replace(/, with args beginning with.*/s, "").replace(/\.$/, "");
-  }
-
-  #refusal(cause: string): RunError {
-    const advice = /^(WRONGPASS|NOAUTH|NOPERM)|AUTH|password/.test(cause)
-      ? "Check the user and password in --state or EDDY_REDIS_PASSWORD, and that user's rights."
-      : cause.startsWith("OOM")
-      ? "Give Redis more memory and run again: the last checkpoint stands."
-      : "Fix the server and run again, or choose another --state.";
-    return new RunError(`Redis at ${this.address.place} refused: ${cause}. ${advice}`);
   }
 }

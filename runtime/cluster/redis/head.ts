@@ -1,5 +1,6 @@
 import type { Redis } from "ioredis";
 import { RunError } from "../../util/errors.ts";
+import { setting } from "../../util/setting.ts";
 import type { RunKeys } from "./keys.ts";
 
 /** Who may commit to a run's state. */
@@ -20,7 +21,11 @@ export async function readHead(client: Redis, keys: RunKeys): Promise<Head> {
 export function lostWrites(place: string, finding: string): RunError {
   return new RunError(
     `The state in ${place} has lost writes that Redis had acknowledged: ${finding}. Redis was ` +
-      "flushed, or restarted without appendonly yes and appendfsync always. Restore its data, or " +
-      "start a new run with another --name and --overwrite.",
+      "flushed, or restarted without appendonly yes and appendfsync always.",
+    {
+      place,
+      remedy: `Restore its data, or start a new run with another ${setting("name")} and ` +
+        `${setting("overwrite")}.`,
+    },
   );
 }

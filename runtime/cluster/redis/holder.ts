@@ -1,6 +1,7 @@
 import { setTimeout as delay } from "node:timers/promises";
 import type { Redis } from "ioredis";
 import { RunError } from "../../util/errors.ts";
+import { setting } from "../../util/setting.ts";
 import type { StoreOptions } from "../../checkpoint/store.ts";
 import { unlessForbidden } from "./connection.ts";
 
@@ -60,10 +61,11 @@ export async function outwaitHolder(
 
 /** The failure for a state that a live process or cluster holds. */
 export function inUse(place: string, { owner, holder }: Heartbeat): RunError {
-  const finding = owner === CLUSTER_OWNER
-    ? `a running cluster (${holder}). Join it with --nats, stop it`
-    : `another running process (${holder}) that is in no cluster. Stop it`;
-  return new RunError(
-    `The state in ${place} is in use by ${finding}, or give this run its own --state or --name.`,
-  );
+  const [finding, stop] = owner === CLUSTER_OWNER
+    ? [`a running cluster (${holder})`, `Join it with ${setting("nats")}, stop it`]
+    : [`another running process (${holder}) that is in no cluster`, "Stop it"];
+  return new RunError(`The state in ${place} is in use by ${finding}.`, {
+    place,
+    remedy: `${stop}, or give this run its own ${setting("state")} or ${setting("name")}.`,
+  });
 }

@@ -94,7 +94,9 @@ export class Receipts {
       throw lostWrites(this.place, `it is at generation ${head.generation} of ${generation}`);
     }
     if (head.generation > generation || !head.owner.startsWith(this.owner)) {
-      throw new Superseded(`Generation ${generation} of the state in ${this.place} has ended.`);
+      throw new Superseded(`Generation ${generation} of the state in ${this.place} has ended.`, {
+        place: this.place,
+      });
     }
   }
 

@@ -1,5 +1,6 @@
 import type { Redis } from "ioredis";
 import { RunError } from "../../util/errors.ts";
+import { setting } from "../../util/setting.ts";
 import { unlessForbidden } from "./connection.ts";
 
 /** Refuses a server that may evict the state. Gives a warning if it may lose commits. */
@@ -18,7 +19,11 @@ export async function checkServerSettings(
   if (policy?.startsWith("allkeys-") && Number(limitBytes) > 0) {
     throw new RunError(
       `Redis at ${place} has a memory limit and maxmemory-policy ${policy}, so it may evict the ` +
-        "run's state. Set maxmemory-policy to noeviction, or choose another --state.",
+        "run's state.",
+      {
+        place,
+        remedy: `Set maxmemory-policy to noeviction, or choose another ${setting("state")}.`,
+      },
     );
   }
 

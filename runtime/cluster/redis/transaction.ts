@@ -1,6 +1,6 @@
 import type { Redis } from "ioredis";
 import type { StoreChanges } from "../../checkpoint/store.ts";
-import { isReply } from "./connection.ts";
+import { isReply } from "./failures.ts";
 import type { RunKeys } from "./keys.ts";
 import { bufferOf, piecesKey, Upload } from "./pieces.ts";
 

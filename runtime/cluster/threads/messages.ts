@@ -1,12 +1,11 @@
-import { EddyError, messageOf, RunError, UsageError } from "../../util/errors.ts";
+import { EddyError, type ErrorData, errorDataOf, RunError, UsageError } from "../../util/errors.ts";
 import type { WorkerStatus } from "../../model/status.ts";
 import { Superseded } from "../cluster_store.ts";
 import type { TaskSpec } from "../../execution/task.ts";
 
 /** An error on its way between threads, which would else lose its class. */
-export interface Fault {
+export interface Fault extends ErrorData {
   readonly kind: "usage" | "run" | "superseded" | "unexpected";
-  readonly message: string;
   readonly stack: string | undefined;
 }
 
@@ -40,14 +39,15 @@ export function toFault(thrown: unknown): Fault {
     : "unexpected";
   const origin = thrown instanceof EddyError ? thrown.cause : thrown;
   return {
+    ...errorDataOf(thrown),
     kind,
-    message: messageOf(thrown),
     stack: origin instanceof Error ? origin.stack : undefined,
   };
 }
 
-export function fromFault({ kind, message, stack }: Fault): Error {
-  const cause = Object.assign(new Error(message), { stack: stack ?? message });
+export function fromFault({ kind, place, reason, remedy, stack }: Fault): Error {
+  const cause = Object.assign(new Error(reason), { stack: stack ?? reason });
   if (kind === "unexpected") return cause;
-  return new { usage: UsageError, run: RunError, superseded: Superseded }[kind](message, { cause });
+  const Failure = { usage: UsageError, run: RunError, superseded: Superseded }[kind];
+  return new Failure(reason, { place, remedy, cause });
 }

@@ -1,30 +1,30 @@
-import type { MishapObserver } from "../engine/source_scheduler.ts";
+import type { SourceObserver } from "../engine/source_scheduler.ts";
 import { formatTime } from "../formats/values/time_output.ts";
 import { formatDuration } from "../util/duration.ts";
 import { partitionName } from "./partition_status.ts";
 import { roughly } from "../util/rough_duration.ts";
+import { setting } from "../util/setting.ts";
 import type { RunSpec } from "./spec.ts";
 
-export interface MishapWarningOptions
+export interface SourceWarningOptions
   extends Pick<RunSpec, "plan" | "outageWaitMs">, Partial<Pick<RunSpec, "notify">> {
   /** By shard, where workers share them: whether it is this one's. */
   readonly owned?: readonly boolean[];
 }
 
-/** Puts the mishaps that a worker finds into words. */
-export function mishapWarnings(
-  { plan: { sources }, outageWaitMs = 0, notify, owned }: MishapWarningOptions,
-): MishapObserver {
+/** Warns of a source that is down, or a partition whose time is stuck. */
+export function sourceWarnings(
+  { plan: { sources }, outageWaitMs = 0, notify, owned }: SourceWarningOptions,
+): SourceObserver {
   return {
     sourceDown(source, silentMs) {
       // All workers find it, and the one with the first shard says so.
       if (owned?.[0] === false) return;
       notify?.(
-        `Source ${sources[source].name} was busy, and has brought no event for ${
-          roughly(silentMs)
-        }. ` +
-          "Its producer seems to be down, so results wait for its backlog, for up to " +
-          `${formatDuration(outageWaitMs)}. If such pauses are usual, give --idle-after 30s.`,
+        `Source ${sources[source].name} was busy, and has brought no event for ` +
+          `${roughly(silentMs)}. Its producer seems to be down, so results wait for its backlog, ` +
+          `for up to ${formatDuration(outageWaitMs)}. If such pauses are usual, give ` +
+          `${setting("idleAfter")} 30s.`,
       );
     },
     partitionStuck({ source, partition, clock }) {

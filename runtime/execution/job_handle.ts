@@ -19,7 +19,7 @@ export async function answer(view: RunView, question: Question): Promise<Json> {
 }
 
 /** One streaming job, as this process can see it. */
-export class JobWindow implements RunObserver {
+export class JobHandle implements RunObserver {
   /** Set while this process runs the job alone or coordinates it. */
   view: RunView | undefined;
   /** Asks the coordinator, on a node of a cluster. */
