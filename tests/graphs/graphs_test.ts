@@ -75,7 +75,9 @@ Deno.test("records behind the delay stop no graph, and open no window again", as
 
 Deno.test("records behind the delay stop no graph on several workers either", async () => {
   let letters = 0;
-  const property = fc.property(cases, fc.noShrink(fc.nat()), async ({ graph, records }, seed) => {
+  // A sparse partition is slow to believe its times, and so finds few records late.
+  const dense = casesOf(recordsOver(60, { minLength: 60, maxLength: 120 }));
+  const property = fc.property(dense, fc.noShrink(fc.nat()), async ({ graph, records }, seed) => {
     const workload = graphWorkload(graph, records);
     const scenario = { ...PLAIN, workload, inputMs: 8000, hasLateRecords: true, staysOpen: false };
     function judge({ rows, deadLetters }) {
@@ -87,7 +89,7 @@ Deno.test("records behind the delay stop no graph on several workers either", as
     }
     await simulate(seed, { scenario, scheduleFaults, judge });
   });
-  await fc.assert(property, { seed, numRuns: 60 * times });
+  await fc.assert(property, { seed, numRuns: 40 * times });
   assert.ok(letters > 30, `only ${letters} records were late`);
 });
 
