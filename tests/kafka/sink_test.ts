@@ -57,7 +57,7 @@ sinkTest("takes nothing from a predecessor that wakes, and outlives its fence", 
     await sink.publish(1);
     await sink.publish(2);
     frozen.kill("SIGCONT");
-    assert.match(await new Response(frozen.stderr).text(), /Another process has taken the run/);
+    assert.match(await new Response(frozen.stderr).text(), /another process has taken the run/);
     await sink.publish(3);
     await assertHolds(target, textsOf(1, 2, 3));
     assert.deepEqual(sink.notices, []);
@@ -79,7 +79,7 @@ sinkTest("refuses another run's topic, and takes it over on request", async (tar
   await first.publish(1);
   await assert.rejects(openTextSink(target, { runId: "run2", isForDeadLetters: true }), {
     name: "UsageError",
-    message: /another run\. Add --overwrite .* --dead-letters\.$/,
+    message: /another run\. Write after its messages with --overwrite, .* --dead-letters\.$/,
   });
   await using second = await openTextSink(target, { runId: "run2", overwrite: true });
   assert.match(second.notices.join(), /other run's messages stay/);
@@ -92,9 +92,12 @@ sinkTest("refuses another run's topic, and takes it over on request", async (tar
 sinkTest("refuses a state that is behind it, and notes one that is ahead", async (target) => {
   await using sink = await openTextSink(target);
   for (const sequence of [1, 2]) await sink.publish(sequence);
-  await assert.rejects(openTextSink(target, restoredAt(1)), /ahead of the state: it has outbox 2/);
+  await assert.rejects(
+    openTextSink(target, restoredAt(1)),
+    /ahead of the run's state: it has batch 2/,
+  );
   await using later = await openTextSink(target, restoredAt(5));
-  assert.match(later.notices.join(), /lacks earlier output/);
+  assert.match(later.notices.join(), /lacks some earlier rows/);
 });
 
 sinkTest("creates topics when needed, and forgets a deleted one", async ({ brokers }, topic) => {

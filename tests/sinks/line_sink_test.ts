@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { openLineSink } from "../../runtime/connectors/files/line_sink.ts";
-import { TWIN_FROM_BYTES } from "../../runtime/connectors/files/output/growing_file.ts";
+import { SPARE_FROM_BYTES } from "../../runtime/connectors/files/output/growing_file.ts";
 import {
   allFiles,
   crashAfter,
@@ -12,7 +12,7 @@ import {
   sinkOptions,
 } from "./support.ts";
 
-const LONG = "x".repeat(TWIN_FROM_BYTES);
+const LONG = "x".repeat(SPARE_FROM_BYTES);
 
 const open = (file: string, options = sinkOptions()) => openLineSink<string>(file, String, options);
 const openLazy = (file: string, options = sinkOptions()) =>

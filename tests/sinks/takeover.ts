@@ -1,7 +1,7 @@
 /** The outputs and outboxes that a frozen coordinator and its successor share. */
 import { join } from "node:path";
 import { openLineSink } from "../../runtime/connectors/files/line_sink.ts";
-import { TWIN_FROM_BYTES } from "../../runtime/connectors/files/output/growing_file.ts";
+import { SPARE_FROM_BYTES } from "../../runtime/connectors/files/output/growing_file.ts";
 import { createRowFormatter } from "../../runtime/formats/json/row_writer.ts";
 import type { Row } from "../../runtime/model/schema.ts";
 import type { SinkOptions } from "../../runtime/model/sink.ts";
@@ -9,8 +9,9 @@ import { fileSinks } from "./file_sinks.ts";
 import { layout, outbox, row } from "./support.ts";
 
 const formatRow = createRowFormatter(layout.fields);
-/** The first line is long enough to give the file a twin. */
-const formatPadded = (item: Row) => formatRow(item).padEnd(item.clicks === 1 ? TWIN_FROM_BYTES : 0);
+/** The first line is long enough to give the file a spare copy. */
+const formatPadded = (item: Row) =>
+  formatRow(item).padEnd(item.clicks === 1 ? SPARE_FROM_BYTES : 0);
 
 /** How to open each kind of sink, and after how many outboxes it has taken every kind of step. */
 export const contested = {

@@ -3,12 +3,13 @@ import { join } from "node:path";
 import type { Format } from "../../formats/format.ts";
 import { UsageError } from "../../util/errors.ts";
 import type { ResultLayout, Sink, SinkOptions } from "../../model/sink.ts";
+import { occupiedError } from "../marker_rules.ts";
 import { unlessMissing } from "./output/disk.ts";
 import { folderOutput } from "./output/part_folder.ts";
 import { type FolderLayout, openPartSink } from "./output/part_sink.ts";
 import { listPartitions } from "./output/part_tree.ts";
 import { HIVE_NULL_VALUE, partitionFolderName } from "./output/partition_name.ts";
-import { explainingDiskErrors, occupiedError } from "./output/refusals.ts";
+import { explainingDiskErrors } from "./output/refusals.ts";
 
 /** Where a folder has this, Spark reads the parts that it lists and no others. */
 const SPARK_LOG_FOLDER = "_spark_metadata";

@@ -27,10 +27,10 @@ export interface Part {
 /** By path, the staged files of a sink's last outbox; nothing while old parts are being cleared. */
 async function findStaged(folder: string): Promise<Map<string, string> | undefined> {
   const output = folderOutput(folder);
-  const reading = await readMarker<FolderMarker>(output.controlFolder);
-  if (reading.found !== "marker") return new Map();
-  if (reading.marker.clearing) return undefined;
-  const { moves } = reading.marker;
+  const marker = await readMarker<FolderMarker>(output.controlFolder);
+  if (!marker || "fault" in marker) return new Map();
+  if (marker.clearing) return undefined;
+  const { moves } = marker;
   const [work = ""] = listWorkFolders(output.controlFolder);
   return new Map(
     moves.map((

@@ -2,12 +2,14 @@ import { basename, dirname, join, resolve } from "node:path";
 import { encodeLines } from "../../formats/text/lines.ts";
 import { RunError, UsageError } from "../../util/errors.ts";
 import type { Outbox, Sink, SinkOptions } from "../../model/sink.ts";
-import { findOwnMarker, type Output } from "./output/claim.ts";
+import { setting } from "../../util/setting.ts";
+import { type Marker, type MarkerRules, type OutputName, placeSettingOf } from "../marker_rules.ts";
+import type { Output } from "./output/claim.ts";
 import { ClaimedSink, type OutputWriter } from "./output/claimed_sink.ts";
 import { appendDurably, sizeOf, syncFolder, unlessMissing } from "./output/disk.ts";
 import { GrowingFile } from "./output/growing_file.ts";
-import { type Marker, writeMarker } from "./output/marker.ts";
-import { explainingDiskErrors, type OutputName } from "./output/refusals.ts";
+import { readMarker, writeMarker } from "./output/marker.ts";
+import { explainingDiskErrors } from "./output/refusals.ts";
 import type { WorkFolder } from "./output/work_folder.ts";
 
 /** What is needed to open a file of lines. */
@@ -51,18 +53,26 @@ class LineWriter<Item> implements OutputWriter<Item> {
     return this.#extent.sequence;
   }
 
-  async recover(): Promise<this> {
-    const own = await findOwnMarker<LineMarker>(this.output, this.options);
-    const lengthBytes = sizeOf(this.output.path) ?? 0;
+  async recover(rules: MarkerRules): Promise<this> {
+    const { output } = this, { place } = output;
+    const found = await readMarker<LineMarker>(output.controlFolder);
+    const own = rules.isOwn(found) ? found : undefined;
+    const lengthBytes = sizeOf(output.path) ?? 0;
     const reached = own && [own, own.previous].find((end) => end.lengthBytes === lengthBytes);
-    if (own && !reached && lengthBytes > 0 && !this.options.overwrite) {
+    if (own && !reached && lengthBytes > 0 && !rules.mayOverwrite) {
       throw new RunError(
-        `${this.output.place} was changed by another program: it has ${lengthBytes} bytes, but ` +
-          `this run wrote ${own.lengthBytes}. Move it away, replace it with --overwrite, or ` +
-          `write elsewhere with ${this.output.flag}.`,
+        `${place} was changed by another program: it has ${lengthBytes} bytes, but this run ` +
+          `wrote ${own.lengthBytes}.`,
+        {
+          place,
+          remedy: `Move it away, replace it with ${setting("overwrite")}, or write elsewhere ` +
+            `with ${placeSettingOf(output)}.`,
+        },
       );
     }
-    await this.#file.dropTwin();
+    const marker = own ? { ...own, sequence: reached?.sequence ?? 0 } : found;
+    await rules.decideClaim(marker, output.holdsData);
+    await this.#file.dropSpareCopy();
     if (reached) this.#extent = { sequence: reached.sequence, lengthBytes };
     else await this.#startAfresh(lengthBytes > 0);
     if (!this.options.isForDeadLetters && lengthBytes === 0) {
@@ -84,7 +94,7 @@ class LineWriter<Item> implements OutputWriter<Item> {
   }
 
   cleanUp(): Promise<void> {
-    return this.#file.dropTwin();
+    return this.#file.dropSpareCopy();
   }
 
   async #startAfresh(holdsData: boolean): Promise<void> {
@@ -108,9 +118,10 @@ class LineWriter<Item> implements OutputWriter<Item> {
 async function locate(file: string, name: OutputName): Promise<string> {
   const target = await unlessMissing(Deno.stat(file));
   if (file.endsWith("/") || (target && !target.isFile)) {
-    throw new UsageError(
-      `Cannot write lines to ${file}: it is not a regular file. Name a file with ${name.flag}.`,
-    );
+    throw new UsageError(`Cannot write lines to ${file}: it is not a regular file.`, {
+      place: file,
+      remedy: `Name a file with ${placeSettingOf(name)}.`,
+    });
   }
   if (!(await unlessMissing(Deno.lstat(file)))?.isSymlink) return file;
   return locate(resolve(await Deno.realPath(dirname(file)), await Deno.readLink(file)), name);
@@ -122,7 +133,7 @@ export function openLineSink<Item>(
   format: (item: Item) => string,
   options: LineSinkOptions,
 ): Promise<Sink<Item>> {
-  const name = { place: file, flag: options.isForDeadLetters ? "--dead-letters" : "--sink" };
+  const name = { place: file, isForDeadLetters: options.isForDeadLetters };
   return explainingDiskErrors(name, async () => {
     const path = await locate(file, name);
     const output: LineOutput = {
@@ -134,12 +145,13 @@ export function openLineSink<Item>(
     const sink = new ClaimedSink<Item>(
       output,
       options,
-      (current, work) => new LineWriter(output, format, { ...options, ...current }, work).recover(),
+      (rules, work) => new LineWriter(output, format, options, work).recover(rules),
     );
     // An earlier coordinator that has begun on the file is fenced now, even if it shows no line yet.
     const begun = options.generation !== undefined && sizeOf(output.controlFolder) !== undefined;
-    if (options.isForDeadLetters && !begun && !await output.holdsData()) sink.noticeIfBehind(0);
-    else await sink.open();
+    if (options.isForDeadLetters && !begun && !await output.holdsData()) {
+      sink.rules.noticeIfBehind(0);
+    } else await sink.open();
     return sink;
   });
 }

@@ -46,10 +46,12 @@ export async function readResults(path: string): Promise<Results> {
 }
 
 async function readFolder(folder: string): Promise<Results> {
-  const reading = await readMarker<FolderMarker>(folderOutput(folder).controlFolder);
-  if (reading.found === "fault") throw new RunError(`Cannot read ${folder}: ${reading.fault}.`);
-  const shape = reading.found === "marker" ? reading.marker.shape : await findForeignShape(folder);
-  if (reading.found === "marker" && reading.marker.clearing) return toResults(shape.columns, []);
+  const marker = await readMarker<FolderMarker>(folderOutput(folder).controlFolder);
+  if (marker && "fault" in marker) {
+    throw new RunError(`Cannot read ${folder}: ${marker.fault}.`, { place: folder });
+  }
+  const shape = marker?.shape ?? await findForeignShape(folder);
+  if (marker?.clearing) return toResults(shape.columns, []);
   const format = formatNamed(shape.format), codec = await format?.loadParts?.();
   if (!format || !codec) {
     throw new RunError(

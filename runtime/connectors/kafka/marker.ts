@@ -1,4 +1,5 @@
 /** The record that says which outbox of which run a topic has last received. */
+import type { Marker, UnreadableMarker } from "../marker_rules.ts";
 import { brokerError, ErrorCode } from "./failures.ts";
 import { RecordWalker } from "./record_walker.ts";
 import { fetchRequest, NO_EPOCH, type TopicMetadata } from "./requests.ts";
@@ -15,9 +16,7 @@ export const MARKER_TOPIC_SHAPE: TopicShape = {
   settings: { "cleanup.policy": "compact" },
 };
 
-export interface Marker {
-  readonly runId: string;
-  readonly sequence: number;
+interface TopicMarker extends Marker {
   /** The target's id, since a marker says nothing of a topic that was made anew. */
   readonly topicId: string | null;
 }
@@ -30,15 +29,16 @@ export function markerTopicOf(topic: string): string {
   return `${topic}.eddy-marker`;
 }
 
-export function markerMessage(topic: string, marker: Marker): KafkaMessage {
+export function markerMessage(topic: string, marker: TopicMarker): KafkaMessage {
   return { key: topic, value: JSON.stringify({ version: VERSION, ...marker }), partition: 0 };
 }
 
-/** The last committed marker. It is final only once its writers are fenced. */
+/** The last committed marker for the topic with this id. It is final once its writers are fenced. */
 export async function readMarker(
   lookup: TopicLookup,
   metadata: TopicMetadata,
-): Promise<Marker | "unreadable" | undefined> {
+  topicId: string | null,
+): Promise<Marker | UnreadableMarker | undefined> {
   const only = new Map([[0, metadata.partitions[0]]]);
   const earliest = (await lookup.offsets(only, "earliest")).get(0)!;
   const end = (await lookup.offsets(only, "stable")).get(0)!;
@@ -46,7 +46,11 @@ export async function readMarker(
   for (let tail = FIRST_TAIL_OFFSETS;; tail *= 16) {
     const start = Math.max(end - tail, earliest);
     const text = await lastValue(lookup, metadata, start, end);
-    if (text !== undefined) return parseMarker(text) ?? "unreadable";
+    if (text !== undefined) {
+      const marker = parseMarker(text);
+      if (!marker) return { fault: "its marker is damaged, or from another version of Eddy" };
+      return marker.topicId && topicId && marker.topicId !== topicId ? undefined : marker;
+    }
     if (start === earliest) return undefined;
   }
 }
@@ -79,7 +83,7 @@ async function lastValue(lookup: TopicLookup, metadata: TopicMetadata, from: num
   return last;
 }
 
-function parseMarker(text: string): Marker | undefined {
+function parseMarker(text: string): TopicMarker | undefined {
   try {
     const { version, runId, sequence, topicId = null } = JSON.parse(text);
     const isSound = version === VERSION && typeof runId === "string" && Number.isInteger(sequence);

@@ -1,16 +1,11 @@
 import { Buffer } from "node:buffer";
-import { EddyError, messageOf, RunError, UsageError } from "../../util/errors.ts";
+import { EddyError, messageOf } from "../../util/errors.ts";
 import type { Outbox, Sink, SinkOptions } from "../../model/sink.ts";
 import { Outage, retryOutages } from "../../util/retry.ts";
+import { MarkerRules } from "../marker_rules.ts";
 import { makeContact } from "./contact.ts";
 import { transactionRefused } from "./failures.ts";
-import {
-  type Marker,
-  MARKER_TOPIC_SHAPE,
-  markerMessage,
-  markerTopicOf,
-  readMarker,
-} from "./marker.ts";
+import { MARKER_TOPIC_SHAPE, markerMessage, markerTopicOf, readMarker } from "./marker.ts";
 import type { TopicMetadata } from "./requests.ts";
 import { ensureTopic } from "./topic_creation.ts";
 import type { KafkaTopic } from "./address.ts";
@@ -47,11 +42,12 @@ export async function openKafkaSink<Item>(
   }
 }
 
-/** An epoch, and the marker as it stood after the fence: any other write would end the epoch. */
-interface Tenure {
+/** An epoch of the transactional id, and the marker as it stood after the fence. */
+interface Epoch {
   readonly transactor: Transactor;
   readonly markerTopic: TopicMetadata;
   readonly topicId: string | null;
+  /** It stays true, since any other write would end the epoch. */
   sequence: number;
 }
 
@@ -63,12 +59,8 @@ class KafkaSink<Item> implements Sink<Item> {
   readonly #rows: TopicWriter;
   readonly #markers: TopicWriter;
   readonly #place: string;
-  readonly #flag: string;
-  #tenure?: Tenure;
-  /** The last outbox that this process knows to be committed in the state. */
-  #knownSequence: number;
-  /** Only until the topic is this run's, or two runs would take it from each other for ever. */
-  #mayTakeOver: boolean;
+  readonly #rules: MarkerRules;
+  #epoch?: Epoch;
   #valueBytesMax = Infinity;
 
   constructor(
@@ -80,43 +72,43 @@ class KafkaSink<Item> implements Sink<Item> {
     this.#rows = new TopicWriter(new TopicLookup(target));
     this.#markers = new TopicWriter(new TopicLookup({ ...target, topic: markerTopicOf(topic) }));
     this.#place = `Topic ${topic} on ${brokers.join(",")}`;
-    this.#flag = options.isForDeadLetters ? "--dead-letters" : "--sink";
-    this.#knownSequence = options.committedSequence;
-    this.#mayTakeOver = options.overwrite;
+    const { isForDeadLetters } = options, overwriting = "Write after its messages";
+    this.#rules = new MarkerRules({ place: this.#place, isForDeadLetters, overwriting }, options);
   }
 
   async open(): Promise<void> {
-    const { committedSequence, publishedSequence, isForDeadLetters, notify, signal } = this.options;
+    const { committedSequence, isForDeadLetters, signal } = this.options;
     // For a run that has written nothing, silence more likely means a wrong address.
     if (committedSequence === 0) await makeContact(this.#rows.lookup, this.target.brokers, signal);
     await this.#withRetries(async () => {
       const topic = await this.#rows.lookup.describe();
       const markerTopic = await this.#markers.lookup.describe();
       // A run that is refused should not have fenced the topic's owner.
-      if (topic && markerTopic) await this.#readOwnMarker(markerTopic, topic.topicId);
-      else if (isForDeadLetters) return;
-      this.#tenure = await this.#settle();
+      if (topic && markerTopic) await this.#decideClaim(markerTopic, topic.topicId);
+      else if (isForDeadLetters) return this.#rules.noticeIfBehind(0);
+      this.#epoch = await this.#fenceAndClaim();
     });
-    if ((this.#tenure?.sequence ?? 0) < publishedSequence) {
-      notify(`${this.#place} lacks earlier output of this run. It gets all from here on.`);
-    }
   }
 
   async publish({ sequence, items }: Outbox<Item>): Promise<void> {
-    const { onStep } = this.options;
+    const { runId, onStep } = this.options;
     const messages = Array.from(items, (item) => this.toMessage(item));
-    this.#knownSequence = Math.max(this.#knownSequence, sequence);
+    const load = async () => {
+      this.#epoch ??= await this.#fenceAndClaim();
+      return { runId, sequence: this.#epoch.sequence };
+    };
+    const write = async () => {
+      onStep("kafka: before the transaction");
+      await this.#commit(this.#epoch!, sequence, this.#fitted(messages));
+      onStep("kafka: after the commit");
+    };
     await this.#withRetries(async () => {
       for (;;) {
-        const tenure = this.#tenure ??= await this.#settle();
-        if (tenure.sequence >= sequence) return;
-        onStep("kafka: before the transaction");
         try {
-          await this.#commit(tenure, sequence, this.#fitted(messages));
-          return onStep("kafka: after the commit");
+          return void await this.#rules.publishOnce(sequence, load, write);
         } catch (error) {
           if (!this.#learnLimit(error)) throw error;
-          this.#tenure = undefined;
+          this.#epoch = undefined;
         }
       }
     });
@@ -131,7 +123,7 @@ class KafkaSink<Item> implements Sink<Item> {
   #withRetries(attempt: () => Promise<void>): Promise<void> {
     return retryOutages(this.#place, this.options, () =>
       attempt().catch((thrown) => {
-        this.#tenure = undefined;
+        this.#epoch = undefined;
         const error = transactionRefused(this.target.topic, this.#transactionalId, thrown) ??
           thrown;
         throw error instanceof EddyError ? error : new Outage(messageOf(error), { cause: error });
@@ -143,51 +135,32 @@ class KafkaSink<Item> implements Sink<Item> {
     return `${this.target.topic}.eddy`;
   }
 
-  async #settle(): Promise<Tenure> {
+  async #fenceAndClaim(): Promise<Epoch> {
     const { metadata: { topicId } } = await ensureTopic(this.#rows.lookup, {});
     const { metadata: markerTopic } = await ensureTopic(this.#markers.lookup, MARKER_TOPIC_SHAPE);
     const transactor = await Transactor.fence(this.#markers.lookup, this.#transactionalId);
-    const marker = await this.#readOwnMarker(markerTopic, topicId);
-    const sequence = marker === "foreign" ? 0 : marker?.sequence ?? 0;
-    const tenure = { transactor, markerTopic, topicId, sequence };
-    if (marker === "foreign") {
-      await this.#commit(tenure, 0, []);
+    const { decision, sequence } = await this.#decideClaim(markerTopic, topicId);
+    const epoch = { transactor, markerTopic, topicId, sequence };
+    if (decision === "take over") {
+      await this.#commit(epoch, 0, []);
       this.options.notify(
         `${this.#place} is now this run's. The other run's messages stay in it: to be rid of ` +
           "them, delete the topic.",
       );
     }
-    this.#mayTakeOver = false;
-    return tenure;
+    this.#rules.claimed(sequence);
+    return epoch;
   }
 
-  /** Throws unless this process may go on from the marker, or take the topic over. */
-  async #readOwnMarker(
-    markerTopic: TopicMetadata,
-    topicId: string | null,
-  ): Promise<Marker | "foreign" | undefined> {
-    const marker = await readMarker(this.#markers.lookup, markerTopic);
-    if (marker === undefined) return undefined;
-    if (marker !== "unreadable" && marker.topicId && topicId && marker.topicId !== topicId) return;
-    if (marker === "unreadable" || marker.runId !== this.options.runId) {
-      if (this.#mayTakeOver) return "foreign";
-      const owner = marker === "unreadable" ? "another version of Eddy" : "another run";
-      throw new UsageError(
-        `${this.#place} holds the output of ${owner}. Add --overwrite to write after its ` +
-          `messages, or name another topic with ${this.#flag}.`,
-      );
-    }
-    if (marker.sequence <= this.#knownSequence) return marker;
-    throw new RunError(
-      `${this.#place} is ahead of the state: it has outbox ${marker.sequence} of this run, and ` +
-        `this process knows of ${this.#knownSequence}. Another process has taken the run over, ` +
-        "or the state is an old copy. Go on from the latest state, or start over with a new " +
-        "--state or --name and --overwrite.",
-    );
+  /** Only a marker shows that a topic is another run's: messages with none are no obstacle. */
+  async #decideClaim(markerTopic: TopicMetadata, topicId: string | null) {
+    const marker = await readMarker(this.#markers.lookup, markerTopic, topicId);
+    const decision = await this.#rules.decideClaim(marker, () => marker !== undefined);
+    return { decision, sequence: this.#rules.isOwn(marker) ? marker.sequence : 0 };
   }
 
-  async #commit(tenure: Tenure, sequence: number, messages: KafkaMessage[]): Promise<void> {
-    const { transactor, markerTopic, topicId } = tenure;
+  async #commit(epoch: Epoch, sequence: number, messages: KafkaMessage[]): Promise<void> {
+    const { transactor, markerTopic, topicId } = epoch;
     const { topic } = this.target;
     // Looked up each time, so that added partitions are used as other producers use them.
     const metadata = await this.#rows.lookup.describe();
@@ -213,7 +186,7 @@ class KafkaSink<Item> implements Sink<Item> {
       throw error;
     }
     await transactor.end("commit");
-    tenure.sequence = sequence;
+    epoch.sequence = sequence;
   }
 
   #fitted(messages: SinkMessage[]): SinkMessage[] {

@@ -2,7 +2,7 @@ import { Buffer } from "node:buffer";
 import { UsageError } from "../../util/errors.ts";
 import type { Schema } from "../../model/schema.ts";
 import type { SinkOptions } from "../../model/sink.ts";
-import { aheadError, behindNotice } from "../files/output/refusals.ts";
+import type { MarkerRules } from "../marker_rules.ts";
 import { NAME_BYTES_MAX } from "./address.ts";
 import { describeTable, quoteName } from "./catalog.ts";
 import type { Connection } from "./connection.ts";
@@ -14,6 +14,7 @@ import { ensureMarkerTable, readMarker, writeMarker } from "./marker.ts";
 export async function claimTable(
   connection: Connection,
   fields: Schema,
+  rules: MarkerRules,
   options: SinkOptions,
 ): Promise<Binding[]> {
   const { schema, table, place } = connection.address;
@@ -23,11 +24,24 @@ export async function claimTable(
   if (isNew) await createTable(connection, fields);
   const { bindings, cautions } = fitColumns(place, fields, await describeTable(connection, table));
   await ensureMarkerTable(connection);
-  const notices = await takeOverMarker(connection, isNew, options);
+  // The marker of a table that was dropped says nothing of the new one.
+  const marker = isNew ? undefined : await readMarker(connection), name = quoteName(schema, table);
+  const hasRows = async () => (await connection.query(`SELECT FROM ${name} LIMIT 1`)).length > 0;
+  const decision = await rules.decideClaim(marker, hasRows);
+  // TRUNCATE would wait for every reader, and make every reader wait.
+  if (decision === "take over") await connection.query(`DELETE FROM ${name}`, [], Infinity);
+  const { runId, publishedSequence } = options;
+  const sequence = decision === "resume" ? marker!.sequence : 0;
+  if (decision !== "resume" || sequence < publishedSequence) {
+    await writeMarker(connection, { runId, sequence: publishedSequence });
+  }
   await connection.query("COMMIT");
   options.onStep("claimed");
   for (const caution of cautions) options.notify(`${place}: ${caution}.`);
-  for (const notice of notices) options.notify(notice);
+  if (decision === "add") {
+    options.notify(`${place} has rows that Eddy has no record of writing. Results are added.`);
+  }
+  rules.claimed(sequence);
   return bindings;
 }
 
@@ -40,47 +54,4 @@ async function createTable(connection: Connection, fields: Schema): Promise<void
   const found = await connection.query("SELECT FROM pg_namespace WHERE nspname = $1", [schema]);
   if (found.length === 0) await connection.query(`CREATE SCHEMA ${quoteName(schema)}`);
   await connection.query(`CREATE TABLE ${quoteName(schema, table)} (${columns})`);
-}
-
-/** Gives what the user should be told once the claim is committed. */
-async function takeOverMarker(
-  connection: Connection,
-  isNewTable: boolean,
-  { runId, committedSequence, publishedSequence, overwrite }: SinkOptions,
-): Promise<string[]> {
-  const { schema, table, place } = connection.address;
-  const name = quoteName(schema, table);
-  const output = { place, flag: "--sink" };
-  // The marker of a table that was dropped says nothing of the new one.
-  const marker = isNewTable ? undefined : await readMarker(connection);
-  const notices: string[] = [];
-  if (marker?.runId === runId) {
-    if (marker.sequence > committedSequence) {
-      throw aheadError(output, marker.sequence, committedSequence);
-    }
-    if (marker.sequence >= publishedSequence) return [];
-    notices.push(lostRowsNotice(place));
-  } else {
-    const hasRows = (await connection.query(`SELECT FROM ${name} LIMIT 1`)).length > 0;
-    if (hasRows && marker === undefined) {
-      notices.push(`${place} has rows that Eddy has no record of writing. Results are added.`);
-    } else if (hasRows && overwrite) {
-      // TRUNCATE would wait for every reader, and make every reader wait.
-      await connection.query(`DELETE FROM ${name}`, [], Infinity);
-    } else if (hasRows) {
-      throw new UsageError(
-        `${place} holds the results of another run. Delete all its rows with --overwrite, or ` +
-          "write elsewhere with --sink.",
-      );
-    }
-    if (publishedSequence > 0) notices.push(behindNotice(output));
-  }
-  await writeMarker(connection, { runId, sequence: publishedSequence });
-  return notices;
-}
-
-/** Tells that a table's marker has gone back, or has not kept up. */
-export function lostRowsNotice(place: string): string {
-  return `${place} lacks some earlier rows of this run: the server has lost commits, or the run ` +
-    "went on without this sink. Rows from here on are written to it.";
 }

@@ -1,16 +1,12 @@
 import { RunError } from "../../util/errors.ts";
+import { setting } from "../../util/setting.ts";
+import type { Marker } from "../marker_rules.ts";
 import { describeTable, quoteName } from "./catalog.ts";
 import type { Connection } from "./connection.ts";
 
 /** Stands in the schema of the result tables, with a row for each. */
 export const MARKER_TABLE = "_eddy_markers";
 const MARKER_VERSION = 1;
-
-/** Which run writes a table, and the last outbox that the table has. */
-export interface Marker {
-  readonly runId: string;
-  readonly sequence: number;
-}
 
 function markersOf({ address }: Connection): string {
   return quoteName(address.schema, MARKER_TABLE);
@@ -34,9 +30,10 @@ export async function readMarker(connection: Connection): Promise<Marker | undef
   if (row === undefined) return undefined;
   const [version, runId, sequence] = row;
   if (Number(version) === MARKER_VERSION) return { runId: runId!, sequence: Number(sequence) };
+  // Not for overwriting either: it may be this run's, and would cost every row of the table.
   throw new RunError(
-    `${place} has a marker of version ${version}, and this Eddy knows version ${MARKER_VERSION}. ` +
-      "Use the Eddy that wrote it, or write elsewhere with --sink.",
+    `${place} has a marker of version ${version}, and this Eddy knows version ${MARKER_VERSION}.`,
+    { place, remedy: `Use the Eddy that wrote it, or write elsewhere with ${setting("sink")}.` },
   );
 }
 

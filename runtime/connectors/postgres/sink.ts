@@ -1,9 +1,11 @@
 import { RunError } from "../../util/errors.ts";
 import type { Outbox, ResultLayout, Sink, SinkOptions } from "../../model/sink.ts";
 import { retryOutages } from "../../util/retry.ts";
+import { setting } from "../../util/setting.ts";
+import { MarkerRules } from "../marker_rules.ts";
 import { parseAddress } from "./address.ts";
 import { quoteName } from "./catalog.ts";
-import { claimTable, lostRowsNotice } from "./claim.ts";
+import { claimTable } from "./claim.ts";
 import { Connection } from "./connection.ts";
 import { Refusal } from "./failures.ts";
 import type { Binding } from "./fit.ts";
@@ -11,7 +13,7 @@ import { insertRows } from "./insert.ts";
 import { beginLocked } from "./lock.ts";
 import { MARKER_TABLE, readMarker, writeMarker } from "./marker.ts";
 
-/** The way on after a refusal, by the start of its SQLSTATE. */
+/** What to do after a refusal, by the start of its SQLSTATE. */
 const ADVICE = [
   ["23505", "Delete the row that is in the way, or drop the constraint"],
   ["23", "Drop or loosen the constraint"],
@@ -35,15 +37,20 @@ class PostgresSink implements Sink {
   #connection: Connection;
   #bindings: readonly Binding[] = [];
   readonly #options: SinkOptions;
+  readonly #rules: MarkerRules;
   readonly #columnsWithNul = new Set<string>();
 
   constructor(connection: Connection, options: SinkOptions) {
     this.#connection = connection;
     this.#options = options;
+    const { place } = connection.address, overwriting = "Delete all its rows";
+    this.#rules = new MarkerRules({ place, overwriting, addsToUnmarked: true }, options);
   }
 
   async claim({ fields }: ResultLayout): Promise<void> {
-    this.#bindings = await this.#withRetries((link) => claimTable(link, fields, this.#options));
+    this.#bindings = await this.#withRetries((link) =>
+      claimTable(link, fields, this.#rules, this.#options)
+    );
   }
 
   publish(outbox: Outbox): Promise<void> {
@@ -55,24 +62,19 @@ class PostgresSink implements Sink {
   }
 
   async #commit(connection: Connection, { sequence, items }: Outbox): Promise<void> {
-    const { runId, notify, onStep } = this.#options;
-    const { schema, table, place } = connection.address;
+    const { onStep } = this.#options;
+    const { schema, table } = connection.address;
     onStep("before commit");
     await beginLocked(connection, [quoteName(schema, table)]);
-    const marker = await readMarker(connection);
-    if (marker?.runId !== runId) {
-      throw new RunError(
-        `${place} is no longer this run's: another run has taken it, or its marker was removed. ` +
-          "Write elsewhere with --sink.",
-      );
-    }
-    if (marker.sequence >= sequence) return void await connection.query("ROLLBACK");
-    await insertRows(connection, this.#bindings, items, this.#onNul);
-    await writeMarker(connection, { runId, sequence });
-    onStep("during commit");
-    await connection.query("COMMIT");
-    onStep("after commit");
-    if (marker.sequence < sequence - 1) notify(lostRowsNotice(place));
+    const load = () => readMarker(connection);
+    const wrote = await this.#rules.publishOnce(sequence, load, async (marker) => {
+      await insertRows(connection, this.#bindings, items, this.#onNul);
+      await writeMarker(connection, marker);
+      onStep("during commit");
+      await connection.query("COMMIT");
+      onStep("after commit");
+    });
+    if (!wrote) await connection.query("ROLLBACK");
   }
 
   /** Repeats a transaction through outages, each time on a new session. */
@@ -104,8 +106,10 @@ class PostgresSink implements Sink {
 
 function refusalError(place: string, { message, sqlState }: Refusal): RunError {
   const [, advice = "Fix that"] = ADVICE.find(([start]) => sqlState.startsWith(start)) ?? [];
-  return new RunError(
-    `Cannot write to ${place}: ${message}. ${advice}, and run again: with the same --state, ` +
-      "no row is lost or repeated.",
-  );
+  return new RunError(`Cannot write to ${place}: ${message}.`, {
+    place,
+    remedy: `${advice}, and run again: with the same ${
+      setting("state")
+    }, no row is lost or repeated.`,
+  });
 }

@@ -1,23 +1,11 @@
 import { join } from "node:path";
 import { crc32 } from "node:zlib";
+import type { Marker, UnreadableMarker } from "../../marker_rules.ts";
 import { appendDurably, orMissing, syncFolder, unlessMissing } from "./disk.ts";
 import type { WorkFolder } from "./work_folder.ts";
 
 /** The format of the markers that this release writes. */
 export const MARKER_VERSION = 1;
-
-/** Says whose an output is and how far it has come. Each kind of sink adds fields of its own. */
-export interface Marker {
-  readonly runId: string;
-  /** The last outbox in the output, 0 for none. */
-  readonly sequence: number;
-}
-
-/** What was found in a marker's place. */
-export type MarkerReading<Content> =
-  | { readonly found: "marker"; readonly marker: Content }
-  | { readonly found: "nothing" }
-  | { readonly found: "fault"; readonly fault: string };
 
 /** Where the marker lies in an output's hidden folder. */
 export function markerPath(controlFolder: string): string {
@@ -27,22 +15,21 @@ export function markerPath(controlFolder: string): string {
 /** Reads a marker. Its checksum vouches for its shape. */
 export async function readMarker<Content extends Marker>(
   controlFolder: string,
-): Promise<MarkerReading<Content>> {
+): Promise<Content | UnreadableMarker | undefined> {
   const path = markerPath(controlFolder);
   const text = await unlessMissing(Deno.readTextFile(path));
-  if (text === undefined) return { found: "nothing" };
-  const damaged = { found: "fault", fault: `its marker ${path} is damaged` } as const;
+  if (text === undefined) return undefined;
+  const damaged = { fault: `its marker ${path} is damaged` };
   try {
     const { version, checksum, marker } = JSON.parse(text);
     if (version > MARKER_VERSION) {
       return {
-        found: "fault",
         fault: `its marker ${path} has format version ${Number(version)}, which needs a newer ` +
           `Eddy (this one reads version ${MARKER_VERSION})`,
       };
     }
     const sound = version === MARKER_VERSION && checksum === crc32(JSON.stringify(marker));
-    return sound ? { found: "marker", marker } : damaged;
+    return sound ? marker : damaged;
   } catch {
     return damaged;
   }

@@ -2,7 +2,8 @@ import { dirname, join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import type { Column } from "../../../formats/format.ts";
 import type { SinkOptions } from "../../../model/sink.ts";
-import { findOwnMarker, type Output } from "./claim.ts";
+import { type Marker, type MarkerRules, occupiedError } from "../../marker_rules.ts";
+import type { Output } from "./claim.ts";
 import {
   appendDurably,
   type Chunks,
@@ -11,9 +12,8 @@ import {
   syncFolder,
   unlessMissing,
 } from "./disk.ts";
-import { type Marker, writeMarker } from "./marker.ts";
+import { readMarker, writeMarker } from "./marker.ts";
 import { holdsParts, removeParts } from "./part_tree.ts";
-import { aheadError, occupiedError } from "./refusals.ts";
 import type { WorkFolder } from "./work_folder.ts";
 
 /** What a reader must know to understand a folder's parts. */
@@ -57,7 +57,6 @@ export interface Move {
 export function folderOutput(folder: string): Output {
   return {
     place: folder,
-    flag: "--sink",
     controlFolder: join(folder, ".eddy-sink"),
     holdsData: () => holdsParts(folder),
   };
@@ -82,16 +81,15 @@ export class PartFolder {
   static async recover(
     output: Output,
     shape: FolderShape,
-    options: SinkOptions,
+    rules: MarkerRules,
+    { runId, onStep }: SinkOptions,
     work: WorkFolder,
   ): Promise<PartFolder> {
-    const { runId, onStep, committedSequence } = options;
-    let own = await findOwnMarker<FolderMarker>(output, options);
-    if (own && own.sequence > committedSequence) {
-      throw aheadError(output, own.sequence, committedSequence);
-    }
+    const found = await readMarker<FolderMarker>(output.controlFolder);
+    await rules.decideClaim(found, output.holdsData);
+    let own = rules.isOwn(found) ? found : undefined;
     if (own && !isDeepStrictEqual(own.shape, shape)) {
-      if (!options.overwrite && await output.holdsData()) {
+      if (!rules.mayOverwrite && await output.holdsData()) {
         throw occupiedError(output, "rows with other columns or in another format");
       }
       own = undefined;

@@ -174,8 +174,8 @@ export async function openPartSink(
   const sink = new ClaimedSink(
     output,
     options,
-    async (now, work) =>
-      new PartWriter(folder, format, await PartFolder.recover(output, shape, now, work)),
+    async (rules, work) =>
+      new PartWriter(folder, format, await PartFolder.recover(output, shape, rules, options, work)),
   );
   await sink.open();
   return sink;
