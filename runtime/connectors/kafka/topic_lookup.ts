@@ -20,7 +20,7 @@ export class TopicLookup {
   readonly #links = new Map<string, BrokerLink>();
   #discovered: readonly BrokerAddress[] = [];
   #controller?: BrokerAddress;
-  #informant: BrokerAddress;
+  #metadataBroker: BrokerAddress;
   #failures = 0;
   #closed = false;
 
@@ -29,7 +29,7 @@ export class TopicLookup {
     this.topic = topic;
     this.#seeds = parseBrokers(brokers);
     this.credentials = loadCredentials(security);
-    this.#informant = this.#seeds[0];
+    this.#metadataBroker = this.#seeds[0];
   }
 
   /** The shared link to a broker, for requests that are answered promptly. */
@@ -43,7 +43,7 @@ export class TopicLookup {
 
   /** The broker that creates topics, as of the last `describe`. */
   controller(): BrokerLink {
-    return this.linkTo(this.#controller ?? this.#informant);
+    return this.linkTo(this.#controller ?? this.#metadataBroker);
   }
 
   /** The broker that is in charge of a consumer group or a transactional id. */
@@ -104,10 +104,10 @@ export class TopicLookup {
   /** After a failure, the next call asks another broker. */
   async #askAny<Answer>(ask: (link: BrokerLink) => Promise<Answer>): Promise<Answer> {
     try {
-      return await ask(this.linkTo(this.#informant));
+      return await ask(this.linkTo(this.#metadataBroker));
     } catch (error) {
       const known = [...this.#seeds, ...this.#discovered];
-      this.#informant = known[++this.#failures % known.length];
+      this.#metadataBroker = known[++this.#failures % known.length];
       throw error;
     }
   }
