@@ -5,7 +5,7 @@ import { setting } from "../util/setting.ts";
 import type { BlobSource } from "./store.ts";
 
 /** The version of the checkpoint format. `docs/state.md` describes it. */
-export const CHECKPOINT_VERSION = 1;
+export const CHECKPOINT_VERSION = 2;
 
 const MAGIC = 0x59444445; // "EDDY"
 const VERSION_AT = 4;
@@ -58,7 +58,7 @@ export function openBlob(
   const isSound = blob.length >= HEADER_BYTES && view.getUint32(0, true) === MAGIC &&
     view.getUint32(CHECKSUM_AT, true) === checksumOf(blob, name, runId);
   if (!isSound) throw damaged(place, `its part ${name} fails its checksum`);
-  const version = view.getUint32(VERSION_AT, true);
+  const version = versionOf(blob);
   if (version > CHECKPOINT_VERSION) {
     throw new RunError(
       `The checkpoint in ${place} has format version ${version}, and this Eddy reads up to ` +
@@ -67,6 +67,11 @@ export function openBlob(
     );
   }
   return blob.subarray(HEADER_BYTES);
+}
+
+/** The format that wrote a blob, which `openBlob` has found sound. A run may hold several. */
+export function versionOf(blob: Uint8Array): number {
+  return new DataView(blob.buffer, blob.byteOffset).getUint32(VERSION_AT, true);
 }
 
 export function damaged(place: string, cause: string): RunError {

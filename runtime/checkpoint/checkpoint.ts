@@ -1,46 +1,11 @@
-import { ByteReader, type ByteWriter } from "../codec/bytes.ts";
-import type { RowCodec } from "../codec/row_codec.ts";
-import type { CountsBySource } from "../engine/record_counts.ts";
-import type { SavedPartitions } from "../engine/source_scheduler.ts";
-import type { Output } from "../engine/output_buffer.ts";
-import type { SavedWatermarks } from "../engine/watermarks.ts";
-import type { LookupCounts } from "../model/lookup_counts.ts";
-import { damaged, openBlob, readBlob, sealBlob, startBlob } from "./blob.ts";
-import type { Identity } from "./identity.ts";
-import { type Chain, segmentNames } from "./segments.ts";
+import type { ByteWriter } from "../codec/bytes.ts";
+import { damaged, openBlob, readBlob, sealBlob, startBlob, versionOf } from "./blob.ts";
+import type { Manifest } from "./manifest.ts";
+import { segmentNames } from "./segments.ts";
 import type { BlobSource, StateStore } from "./store.ts";
+import { migrateManifest } from "./version_1.ts";
 
-/** How many outboxes with rows, and with dead letters, a run has made. */
-export interface Sequences {
-  readonly rows: number;
-  readonly deadLetters: number;
-}
-
-/** The root of a checkpoint. It names every other part. */
-export interface Manifest {
-  readonly runId: string;
-  readonly identity: Identity;
-  /** Rises with each checkpoint. 0 is the one that creates the run. */
-  readonly checkpoint: number;
-  readonly wallMs: number;
-  /** Whether the input ended and every window closed. */
-  readonly finished: boolean;
-  /** That of the sources. Null before there is one, and once finished. */
-  readonly watermarkMs: number | null;
-  /** Unset where every stage had the sources' watermark. */
-  readonly stageWatermarks?: SavedWatermarks;
-  readonly lanes: SavedPartitions;
-  readonly accounts: CountsBySource;
-  /** Unset in checkpoints from before lookups were counted. */
-  readonly lookups?: LookupCounts;
-  /** One for each shard. */
-  readonly chains: readonly Chain[];
-  /** Where the outbox was to go. */
-  readonly sinks?: readonly string[];
-  readonly committed: Sequences;
-  /** Where this is behind `committed`, the outbox is stored and may not have reached every sink. */
-  readonly published: Sequences;
-}
+export type { Manifest };
 
 const MANIFEST = "manifest";
 /** What the console shows. No result depends on it, so the manifest does not name it. */
@@ -49,14 +14,12 @@ const RESULT_SUMMARY = "digest";
 const LISTINGS = "listings";
 /** The manifest tells the run's id, so its own checksum cannot cover it. */
 const ANY_RUN = "";
-/** Behind the rows of an outbox, so that what follows them seldom has them copied again. */
-const SPARE_BYTES = 4096;
 
-export function hasOutbox({ committed, published }: Manifest): boolean {
-  return committed.rows > published.rows || committed.deadLetters > published.deadLetters;
+export function hasOutbox({ outputs, deadLetters }: Manifest): boolean {
+  return [...Object.values(outputs), deadLetters].some((it) => it.committed > it.published);
 }
 
-function outboxName({ checkpoint }: Manifest): string {
+export function outboxName({ checkpoint }: Manifest): string {
   return `outbox/${checkpoint}`;
 }
 
@@ -68,9 +31,9 @@ function partsOf(manifest: Manifest): string[] {
 export async function readManifest(store: BlobSource): Promise<Manifest | undefined> {
   const names = await store.names();
   if (names.length === 0) return undefined;
-  const manifest: Manifest = JSON.parse(
-    new TextDecoder().decode(await readBlob(store, MANIFEST, ANY_RUN)),
-  );
+  const blob = await store.read(MANIFEST);
+  const json = JSON.parse(new TextDecoder().decode(openBlob(blob, MANIFEST, ANY_RUN, store.place)));
+  const manifest: Manifest = versionOf(blob!) === 1 ? migrateManifest(json) : json;
   const stored = new Set(names), missing = partsOf(manifest).find((name) => !stored.has(name));
   if (missing) throw damaged(store.place, `its part ${missing} is missing`);
   return manifest;
@@ -81,32 +44,6 @@ export async function dropStrayParts(store: StateStore, manifest: Manifest): Pro
   const kept = new Set([MANIFEST, RESULT_SUMMARY, LISTINGS, ...partsOf(manifest)]);
   const remove = (await store.names()).filter((name) => !kept.has(name));
   if (remove.length > 0) await store.commit({ put: new Map(), remove });
-}
-
-export async function readOutbox(
-  store: StateStore,
-  manifest: Manifest,
-  codec: RowCodec,
-): Promise<Output> {
-  const reader = new ByteReader(await readBlob(store, outboxName(manifest), manifest.runId));
-  const length = reader.count(), start = reader.at;
-  for (let left = length; left > 0; left--) codec.decode(reader);
-  const rows = { length, bytes: reader.bytes.subarray(start, reader.at) };
-  return { rows, deadLetters: Array.from({ length: reader.count() }, () => reader.text()) };
-}
-
-/** The name and bytes of a checkpoint's outbox. */
-export function outboxBlob(
-  manifest: Manifest,
-  { rows, deadLetters }: Output,
-): [string, Uint8Array] {
-  const writer = startBlob(), name = outboxName(manifest);
-  writer.count(rows.length);
-  writer.reserve(rows.bytes.length + SPARE_BYTES);
-  writer.raw(rows.bytes);
-  writer.count(deadLetters.length);
-  for (const line of deadLetters) writer.text(line);
-  return [name, sealBlob(writer, name, manifest.runId)];
 }
 
 export function resultSummaryBlob({ runId }: Manifest, summary: object): [string, Uint8Array] {

@@ -1,53 +1,80 @@
 import type { Plan } from "../model/plan.ts";
-import type { StateSchema } from "../model/schema.ts";
+import {
+  describeFields,
+  signaturesOf,
+  type StageSignature,
+  type StoredField,
+  storedFields,
+} from "./signature.ts";
 
-/** All that gives a checkpoint its meaning, as text by the name that a message gives it. */
+/** The name of the output that a job's `flow` returns. */
+export const MAIN_OUTPUT = "result";
+
+type Texts = Readonly<Record<string, string>>;
+
+/** All that gives a checkpoint its meaning. */
 export interface Identity {
-  /** The job's name, stages and result. These must all be the same. */
-  readonly shape: Readonly<Record<string, string>>;
-  readonly params: Readonly<Record<string, string>>;
-  /** What each source reads, and how. */
-  readonly inputs: Readonly<Record<string, string>>;
-}
-
-function describeSchema(fields: StateSchema): string {
-  const described = Object.entries(fields).map(([name, { kind, nullable, items }]) =>
-    `${name}: ${kind}${items ? ` of ${describeSchema(items)}` : ""}${nullable ? "?" : ""}`
-  );
-  return `{${described.join(", ")}}`;
+  readonly job: string;
+  readonly params: Texts;
+  /** What each source reads, and how, by the name that a message gives it. */
+  readonly inputs: Texts;
+  /** The number that a segment gives a stage is its index here, whatever its place in the plan. */
+  readonly stages: readonly StageSignature[];
+  /** The columns of each output, by its name. */
+  readonly outputs: Readonly<Record<string, readonly StoredField[]>>;
 }
 
 export function identityOf(plan: Plan, inputs: Identity["inputs"]): Identity {
-  const stages = plan.stages.filter(({ isStateless }) => !isStateless);
-  const shape: Record<string, string> = {
-    "the job": plan.job.name,
-    "the list of stages": stages.map(({ id }) => id).join(", "),
-    "the result": describeSchema(plan.result.fields),
-  };
-  for (const { id, key, state } of stages) {
-    shape[`the key of stage ${id}`] = describeSchema(key);
-    shape[`the state of stage ${id}`] = describeSchema(state);
-  }
   const params = Object.entries(plan.job.params ?? {}).filter(([, { mayChange }]) => !mayChange)
     .map(([name, { format }]) => [name, format(plan.params[name])]);
-  return { shape, params: Object.fromEntries(params), inputs };
+  return {
+    job: plan.job.name,
+    params: Object.fromEntries(params),
+    inputs,
+    stages: signaturesOf(plan),
+    outputs: { [MAIN_OUTPUT]: storedFields(plan.result.fields) },
+  };
+}
+
+/** The job's name, stages and outputs, as text by the name that a message gives each part. */
+export function shapeOf({ job, stages, outputs }: Identity): Texts {
+  return Object.fromEntries([
+    ["the job", job],
+    ["the list of stages", stages.map(({ id }) => id).join(", ")],
+    ...Object.entries(outputs).map(([name, fields]) => [
+      name === MAIN_OUTPUT ? "the result" : `the output ${name}`,
+      describeFields(fields),
+    ]),
+    ...stages.flatMap(({ id, key, state }) => [
+      [`the key of stage ${id}`, describeFields(key)],
+      [`the state of stage ${id}`, describeFields(state)],
+    ]),
+  ]);
+}
+
+/** The present identity, with the stages that were stored at their numbers and new ones behind. */
+export function numberedAs(saved: Identity, now: Identity): Identity {
+  const numberOf = ({ id }: StageSignature): number => {
+    const number = saved.stages.findIndex((stage) => stage.id === id);
+    return number < 0 ? saved.stages.length : number;
+  };
+  return { ...now, stages: now.stages.toSorted((a, b) => numberOf(a) - numberOf(b)) };
 }
 
 /** Says how a run differs from the one that made a checkpoint; empty if it may go on from it. */
 export function differences(saved: Identity, now: Identity, plan: Plan): string[] {
-  if (saved.shape["the job"] !== now.shape["the job"]) {
-    return [`it is of job ${saved.shape["the job"]}, not ${now.shape["the job"]}`];
-  }
+  if (saved.job !== now.job) return [`it is of job ${saved.job}, not ${now.job}`];
   const params = Object.entries(now.params).flatMap(([name, value]) => {
     // A parameter that the job has gained since stood at its default.
     const { parse, format, defaultText } = plan.job.params![name];
     const was = Object.hasOwn(saved.params, name) ? saved.params[name] : format(parse(defaultText));
     return was === value ? [] : [`it was made with ${name}=${was}, not ${name}=${value}`];
   });
-  return [...params, ...changes(saved.inputs, now.inputs), ...changes(saved.shape, now.shape)];
+  const shape = changes(shapeOf(saved), shapeOf(numberedAs(saved, now)));
+  return [...params, ...changes(saved.inputs, now.inputs), ...shape];
 }
 
-function changes(saved: Identity["shape"], now: Identity["shape"]): string[] {
+function changes(saved: Texts, now: Texts): string[] {
   return Object.keys({ ...saved, ...now }).filter((name) => saved[name] !== now[name])
     .map((name) => `${name} was ${saved[name] ?? "not there"} and is now ${now[name] ?? "gone"}`);
 }

@@ -1,5 +1,6 @@
 import { ByteWriter } from "../codec/bytes.ts";
 import type { Dataflow } from "../engine/dataflow.ts";
+import { invariant } from "../util/invariant.ts";
 import { payloadBytes, sealBlob, startBlob } from "./blob.ts";
 
 /** The stored actors of one shard: a whole snapshot, then increments. */
@@ -96,6 +97,7 @@ export class SegmentWriter {
     const blobs = new Map<string, Uint8Array>();
     for (const [shard, writer] of writers.entries()) {
       if (payloadBytes(writer) === 0) continue;
+      invariant(owned[shard], "a worker has actors only in its own shards");
       const name = segmentName(shard, checkpoint);
       blobs.set(name, sealBlob(writer, name, runId));
       yield;

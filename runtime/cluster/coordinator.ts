@@ -1,5 +1,6 @@
 import { parseKey } from "../execution/inspect.ts";
 import { RunError } from "../util/errors.ts";
+import { invariant } from "../util/invariant.ts";
 import type { Json } from "../util/json.ts";
 import type { ActorStatus, NodeStatus, ResultsView, RunStatus, RunView } from "../model/status.ts";
 import { Committer } from "../execution/committer.ts";
@@ -84,7 +85,9 @@ export class Coordinator implements RunView {
   /** Resolves when the run has finished, or when this node leaves and has saved what it can. */
   async run(): Promise<void> {
     const { spec, clusterStore, nodeId, isShared, isLone, keepsState } = this.#options;
+    const seen = this.#view.generation;
     this.generation = await clusterStore.beginGeneration(nodeId);
+    invariant(this.generation > seen, "generations rise");
     const store = keepsState ? this.#fencedStore() : undefined;
     const saved = await findStart(spec, store);
     await using sources = this.#sources =

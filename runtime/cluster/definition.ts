@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { UsageError } from "../util/errors.ts";
 import { setting } from "../util/setting.ts";
 import type { RunSpec } from "../execution/spec.ts";
-import { identityOf } from "../checkpoint/identity.ts";
+import { identityOf, shapeOf } from "../checkpoint/identity.ts";
 import type { Member } from "./cluster_store.ts";
 import { PROTOCOL_VERSION } from "../execution/messages.ts";
 
@@ -10,7 +10,7 @@ const PROTOCOL = "the protocol's version";
 
 /** All that the nodes of a run must agree on, or their rows would depend on who has which shard. */
 export function definitionOf(spec: RunSpec, more: Member["definition"]): Member["definition"] {
-  const { plan } = spec, { shape, inputs } = identityOf(plan, spec.inputs);
+  const { plan, inputs } = spec, shape = shapeOf(identityOf(plan, inputs));
   const params = Object.entries(plan.job.params ?? {})
     .map(([name, { format }]) => [`the parameter ${name}`, format(plan.params[name])]);
   const code = plan.stages.flatMap(({ id, inputs, output, onTimer }) => [

@@ -30,10 +30,10 @@ export class AheadWarner {
   /** @param timezone That of the times which name none. */
   constructor(private readonly notify: RunSpec["notify"], private readonly timezone = "UTC") {}
 
-  check({ lanes, wallMs }: Pick<Manifest, "lanes" | "wallMs">): void {
-    for (const [source, partitions] of Object.entries(lanes)) {
+  check({ partitions, wallMs }: Pick<Manifest, "partitions" | "wallMs">): void {
+    for (const [source, ofSource] of Object.entries(partitions)) {
       if (this.#warned.has(source)) continue;
-      const aheadMs = aheadAsWholeMs(Object.values(partitions).map(({ clock }) => clock));
+      const aheadMs = aheadAsWholeMs(Object.values(ofSource).map(({ clock }) => clock));
       if (aheadMs < AHEAD_MS_MIN) continue;
       this.#warned.add(source);
       const zone = this.#likelyZone(aheadMs, wallMs);

@@ -11,12 +11,13 @@ import {
   commitCheckpoint,
   hasOutbox,
   type Manifest,
-  outboxBlob,
-  readOutbox,
   readResultSummary,
   resultSummaryBlob,
-  type Sequences,
 } from "../checkpoint/checkpoint.ts";
+import { MAIN_OUTPUT } from "../checkpoint/identity.ts";
+import type { Sequences } from "../checkpoint/manifest.ts";
+import { outboxBlob, readOutbox } from "../checkpoint/outbox.ts";
+import { invariant } from "../util/invariant.ts";
 import type { StateStore } from "../checkpoint/store.ts";
 import { AheadWarner } from "./ahead_warner.ts";
 import { ResultSummary, type SavedResultSummary } from "./result_summary.ts";
@@ -37,7 +38,7 @@ export interface Snapshot extends
     | "finished"
     | "watermarkMs"
     | "stageWatermarks"
-    | "lanes"
+    | "partitions"
     | "accounts"
     | "lookups"
     | "chains"
@@ -94,12 +95,14 @@ export class Committer implements AsyncDisposable {
     const openers = [
       ...this.#spec.sinks.map((open, index) => async (overwrite: boolean) => {
         this.#sinks[index] = this.#opened.adopt(
-          await open(this.#sinkOptions("rows", overwrite)),
+          await open(this.#sinkOptions(this.#rows, overwrite)),
           close,
         );
       }),
       async (overwrite: boolean) => {
-        const sink = await this.#spec.openDeadLetters(this.#sinkOptions("deadLetters", overwrite));
+        const sink = await this.#spec.openDeadLetters(
+          this.#sinkOptions(this.manifest.deadLetters, overwrite),
+        );
         this.#deadLetters = this.#opened.adopt(sink, close);
       },
     ];
@@ -136,23 +139,21 @@ export class Committer implements AsyncDisposable {
     startedMs = this.#spec.clock.elapsed(),
     onStored?: () => void,
   ): Promise<void> {
-    const { committed } = this.manifest;
+    checkSuccession(this.manifest, state);
+    const rows = { ...advanced(this.#rows, output.rows.length), sinks: this.#spec.sinkPlaces };
     const manifest: Manifest = {
       ...this.manifest,
       ...state,
       wallMs: this.#spec.clock.now(),
-      sinks: this.#spec.sinkPlaces,
-      committed: {
-        rows: committed.rows + Math.sign(output.rows.length),
-        deadLetters: committed.deadLetters + Math.sign(output.deadLetters.length),
-      },
+      outputs: { [MAIN_OUTPUT]: rows },
+      deadLetters: advanced(this.manifest.deadLetters, output.deadLetters.length),
     };
     const outbox = this.#store && hasOutbox(manifest) ? [outboxBlob(manifest, output)] : [];
     this.#spec.onStep("snapshot taken");
     await this.#replaceManifest(manifest, [...blobs, ...outbox]);
     onStored?.();
     this.#spec.onStep("checkpoint committed");
-    for (const source of Object.keys(manifest.lanes)) {
+    for (const source of Object.keys(manifest.partitions)) {
       this.#mirror?.show(source, cursorsOf(manifest, source));
     }
     if (hasOutbox(manifest)) await this.#publish(output);
@@ -194,22 +195,31 @@ export class Committer implements AsyncDisposable {
     return this.#opened.disposeAsync();
   }
 
+  get #rows(): Sequences {
+    return this.manifest.outputs[MAIN_OUTPUT];
+  }
+
   async #publish({ rows: packed, deadLetters }: Output): Promise<void> {
-    const { committed, wallMs } = this.manifest, rows = unpackRows(packed, this.#codec);
+    const { wallMs, deadLetters: ofLetters } = this.manifest,
+      rows = unpackRows(packed, this.#codec);
     const write = async <Item>(
       index: number,
       sink: Sink<Item>,
-      sequence: number,
+      { committed: sequence, published }: Sequences,
       items: Items<Item>,
     ): Promise<void> => {
+      invariant(
+        sequence === published + Math.sign(items.length),
+        "an outbox takes the next sequence",
+      );
       if (items.length === 0) return;
       this.#busySinceMs.set(index, this.#spec.clock.elapsed());
       await sink.publish({ sequence, wallMs, items });
       this.#busySinceMs.delete(index);
     };
     const writes = [
-      ...this.#sinks.map((sink, index) => write(index, sink, committed.rows, rows)),
-      write(this.#sinks.length, this.#deadLetters!, committed.deadLetters, deadLetters),
+      ...this.#sinks.map((sink, index) => write(index, sink, this.#rows, rows)),
+      write(this.#sinks.length, this.#deadLetters!, ofLetters, deadLetters),
     ];
     // A sink must not be closed while it still writes, so all are awaited before one's failure.
     await Promise.allSettled(writes);
@@ -220,7 +230,11 @@ export class Committer implements AsyncDisposable {
     const summary = this.#spec.keepsResultSummary
       ? [resultSummaryBlob(this.manifest, this.summary.save())]
       : [];
-    await this.#replaceManifest({ ...this.manifest, published: committed }, summary);
+    const done = {
+      outputs: { [MAIN_OUTPUT]: allPublished(this.#rows) },
+      deadLetters: allPublished(ofLetters),
+    };
+    await this.#replaceManifest({ ...this.manifest, ...done }, summary);
     this.#spec.onStep("outbox dropped");
   }
 
@@ -240,9 +254,9 @@ export class Committer implements AsyncDisposable {
   }
 
   #warnOfDroppedSinks(): void {
-    const { sinks = [], committed, published } = this.manifest,
+    const { sinks = [], committed, published } = this.#rows,
       { sinkPlaces = [], notify } = this.#spec;
-    if (committed.rows === published.rows) return;
+    if (committed === published) return;
     for (const place of sinks.filter((place) => !sinkPlaces.includes(place))) {
       notify(`${place} is no longer a sink of this run, and may lack the last checkpoint's rows.`);
     }
@@ -253,10 +267,38 @@ export class Committer implements AsyncDisposable {
     this.manifest = manifest;
   }
 
-  #sinkOptions(kind: keyof Sequences, overwrite: boolean): SinkOptions {
-    const { runId, committed, published } = this.manifest;
+  #sinkOptions({ committed, published }: Sequences, overwrite: boolean): SinkOptions {
+    const { runId } = this.manifest;
     const { notify, onStep, signal } = this.#spec;
-    const sequences = { committedSequence: committed[kind], publishedSequence: published[kind] };
+    const sequences = { committedSequence: committed, publishedSequence: published };
     return { runId, ...sequences, overwrite, notify, onStep, signal, generation: this.#generation };
+  }
+}
+
+function advanced(sequences: Sequences, itemCount: number): Sequences {
+  return { ...sequences, committed: sequences.committed + Math.sign(itemCount) };
+}
+
+function allPublished(sequences: Sequences): Sequences {
+  return { ...sequences, published: sequences.committed };
+}
+
+function checkSuccession(last: Manifest, next: Omit<Snapshot, "blobs" | "output">): void {
+  invariant(next.checkpoint === last.checkpoint + 1, "checkpoints are numbered without a gap");
+  invariant(!last.finished, "no checkpoint follows the one that ends the run");
+  invariant(!hasOutbox(last), "an outbox is published before the next checkpoint");
+  invariant(next.chains.length === last.chains.length, "the number of shards never changes");
+  const isNoEarlier = (now?: number | null, before?: number | null): boolean =>
+    (now ?? -Infinity) >= (before ?? -Infinity);
+  invariant(
+    next.finished || isNoEarlier(next.watermarkMs, last.watermarkMs),
+    "the sources' watermark never goes back",
+  );
+  for (const { id } of last.identity.stages) {
+    const before = last.stageWatermarks ?? {};
+    invariant(
+      !Object.hasOwn(before, id) || isNoEarlier(next.stageWatermarks?.[id], before[id]),
+      "a stage's watermark never goes back",
+    );
   }
 }

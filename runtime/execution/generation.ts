@@ -24,6 +24,7 @@ export interface GenerationOptions {
 }
 
 const REST_MS_MAX = 1000;
+const INPUT_ENDED = "the input ended";
 
 /**
  * Takes checkpoints, one at a time, until the input ends or the nodes change, and gives the reason.
@@ -47,11 +48,12 @@ export async function runGeneration(
       if (barrier && workerGroup.acks) {
         const snapshot = joinAcks(start, workerGroup.acks, workerGroup.assignment.shardOwners);
         committing = committer.commit(snapshot, scheduler.startedMs, () => scheduler.end());
+        if (snapshot.finished) return INPUT_ENDED;
         if (barrier.lastBecause) return barrier.lastBecause;
         committing.then(() => committing = undefined, () => failed = true).then(notifier.notify);
         barrier = undefined;
       } else if (!barrier && !committing && workerGroup.isReady) {
-        const lastBecause = workerGroup.all("finished") ? "the input ended" : change?.reason;
+        const lastBecause = workerGroup.all("finished") ? INPUT_ENDED : change?.reason;
         if (workerGroup.any("hasChanged")) {
           const isBehind = !isEndless || workerGroup.any("hasBacklog");
           waitMs = scheduler.waitMs({

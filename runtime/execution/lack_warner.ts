@@ -15,11 +15,13 @@ export class LackWarner {
 
   constructor(private readonly spec: Pick<RunSpec, "isEndless" | "notify">) {}
 
-  check({ accounts, lanes, finished }: Manifest): void {
+  check({ accounts, partitions, finished }: Manifest): void {
     const countedMin = finished ? 1 : this.spec.isEndless ? ENDLESS_RECORDS_MIN : Infinity;
     for (const [source, account] of Object.entries(accounts)) {
       if (this.#warned.has(source) || recordCounts(account).counted < countedMin) continue;
-      const [first = [], ...others] = Object.values(lanes[source]).map(({ lacks }) => lacks ?? []);
+      const [first = [], ...others] = Object.values(partitions[source]).map(({ lacks }) =>
+        lacks ?? []
+      );
       const fields = first.filter((name) => others.every((lacks) => lacks.includes(name)));
       if (fields.length === 0) continue;
       this.#warned.add(source);

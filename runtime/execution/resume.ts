@@ -8,7 +8,7 @@ import {
   type Manifest,
   readManifest,
 } from "../checkpoint/checkpoint.ts";
-import { differences, identityOf } from "../checkpoint/identity.ts";
+import { differences, identityOf, MAIN_OUTPUT, numberedAs } from "../checkpoint/identity.ts";
 import { EMPTY_CHAIN } from "../checkpoint/segments.ts";
 import type { StateStore } from "../checkpoint/store.ts";
 import type { RunSpec } from "./spec.ts";
@@ -23,7 +23,10 @@ export async function findStart(spec: RunSpec, store: StateStore | undefined): P
     if (saved.finished && spec.isEndless && readsTopics) {
       reasons.push(`it ran with ${setting("untilEnd")}, which closed every window`);
     }
-    if (reasons.length === 0) return saved;
+    if (reasons.length === 0) {
+      const { stages } = numberedAs(saved.identity, identity);
+      return { ...saved, identity: { ...saved.identity, stages } };
+    }
     throw new UsageError(
       `The checkpoint in ${store.place} does not fit this run: ${reasons.join("; ")}.`,
       {
@@ -33,7 +36,7 @@ export async function findStart(spec: RunSpec, store: StateStore | undefined): P
       },
     );
   }
-  const none = { rows: 0, deadLetters: 0 };
+  const none = { committed: 0, published: 0 };
   return {
     runId: saved?.runId ?? spec.newRunId(),
     identity,
@@ -41,11 +44,11 @@ export async function findStart(spec: RunSpec, store: StateStore | undefined): P
     wallMs: spec.clock.now(),
     finished: false,
     watermarkMs: null,
-    lanes: {},
+    partitions: {},
     accounts: {},
     chains: [],
-    committed: none,
-    published: none,
+    outputs: { [MAIN_OUTPUT]: none },
+    deadLetters: none,
   };
 }
 
@@ -70,9 +73,9 @@ export async function createRun(
 }
 
 /** Where a checkpoint has come to in each partition of a source. */
-export function cursorsOf({ lanes }: Manifest, source: string): Record<string, Json> {
+export function cursorsOf({ partitions }: Manifest, source: string): Record<string, Json> {
   return Object.fromEntries(
-    Object.entries(lanes[source] ?? {}).map(([id, { cursor }]) => [id, cursor]),
+    Object.entries(partitions[source] ?? {}).map(([id, { cursor }]) => [id, cursor]),
   );
 }
 

@@ -3,6 +3,7 @@ import type { Row } from "../model/schema.ts";
 import type { SourceReader } from "../model/source.ts";
 import type { WorkerStatus } from "../model/status.ts";
 import type { Snapshot } from "./committer.ts";
+import { invariant } from "../util/invariant.ts";
 import { Notifier } from "../util/notifier.ts";
 import { REST_MS_MAX, SLICE_MS } from "./checkpoint_scheduler.ts";
 import { Preview } from "./preview.ts";
@@ -91,9 +92,11 @@ export function startTask(
     for (const reader of readers) opened.defer(() => reader.close());
 
     const { slots, shardOwners } = assignment, owned = shardOwners.map((owner) => owner === slot);
+    invariant(owned.length === manifest.chains.length, "each shard has an owner");
     const partitions = readers.map((reader) => reader.partitions);
     const sharing = { self: slot, workerCount: slots.length, shardOwners };
     const worker = new Worker({ ...spec, partitions, keepsState, owned, sharing }, manifest);
+    worker.dataflow.numberStages(manifest.identity.stages.map(({ id }) => id));
     const names = segmentNames(manifest.chains, owned);
     for await (const [name, blob] of readAhead(names, port.read, SEGMENTS_AHEAD)) {
       if (signal.aborted) break;
@@ -119,6 +122,8 @@ class TaskLoop implements LocalWorker {
   readonly #coordinator: number;
   readonly #ended = new AbortController();
   #chains: Manifest["chains"];
+  /** The last that it has acknowledged, or started from. */
+  #checkpoint: number;
   #barrier: Extract<Command, { kind: "barrier" }> | undefined;
   #holds = false;
   #isOver = false;
@@ -138,6 +143,7 @@ class TaskLoop implements LocalWorker {
     const { assignment: { generation, slots }, slot: self, packetBytesMax } = order;
     this.#coordinator = slots.length;
     this.#chains = order.manifest.chains;
+    this.#checkpoint = order.manifest.checkpoint;
     this.#statusFromMs = spec.clock.elapsed();
     this.#preview = new Preview(worker.dataflow, spec);
     this.#channels = new ChannelMux({
@@ -215,7 +221,9 @@ class TaskLoop implements LocalWorker {
 
   #takeSnapshot({ checkpoint, isLast }: Extract<Command, { kind: "barrier" }>): void {
     const { worker, order, spec } = this;
-    const last = { chains: this.#chains, checkpoint: checkpoint - 1 };
+    invariant(!this.#isOver, "no barrier follows the last of a generation");
+    invariant(checkpoint === this.#checkpoint + 1, "a worker takes every barrier, in order");
+    const last = { chains: this.#chains, checkpoint: this.#checkpoint };
     // Records go on while the segments are written. No barrier comes before the ack has gone.
     worker.snapshotInTurns(last, order.manifest.runId, spec.clock, this.#ended.signal)
       .then((snapshot) => this.#acknowledge(snapshot))
@@ -232,6 +240,7 @@ class TaskLoop implements LocalWorker {
   async #acknowledge(snapshot: Snapshot): Promise<void> {
     this.#ended.signal.throwIfAborted();
     this.#chains = snapshot.chains;
+    this.#checkpoint = snapshot.checkpoint;
     if (this.port.coordinator) return this.#tell({ kind: "ack", ack: snapshot });
     if (snapshot.blobs.size > 0) await this.port.stage(snapshot.blobs);
     this.#tell({ kind: "ack", ack: { ...snapshot, blobs: new Map() } });

@@ -55,7 +55,7 @@ export class Worker {
   /** The checkpoint's segments are still to be restored into `dataflow`. Its counts start at 0. */
   constructor(
     options: WorkerOptions,
-    start: Pick<Manifest, "chains" | "watermarkMs" | "stageWatermarks" | "lanes">,
+    start: Pick<Manifest, "chains" | "watermarkMs" | "stageWatermarks" | "partitions">,
   ) {
     const { plan, sharing = { self: 0, workerCount: 1, shardOwners: [] } } = options;
     this.outputBuffer = new OutputBuffer(plan.sources.map(({ name }) => name));
@@ -64,7 +64,7 @@ export class Worker {
     this.dataflow.onHotKey = (stage, key, items) =>
       options.notify?.(hotKeyWarning(stage, key, items));
     this.sourceScheduler = new SourceScheduler(
-      { ...options, saved: start.lanes, warnings: sourceWarnings(options) },
+      { ...options, saved: start.partitions, warnings: sourceWarnings(options) },
       this.dataflow,
       this.outputBuffer,
     );
@@ -126,10 +126,10 @@ export class Worker {
 
   status(): Pick<WorkerStatus, "recordsRead" | "partitions" | "stages"> {
     const { plan, stages, delivered } = this.dataflow,
-      lanes = this.sourceScheduler.trackers.slice(0, PARTITIONS_SHOWN_MAX);
+      trackers = this.sourceScheduler.trackers.slice(0, PARTITIONS_SHOWN_MAX);
     return {
       recordsRead: this.outputBuffer.bySource.reduce((sum, { read }) => sum + read, 0),
-      partitions: lanes.map((tracker) =>
+      partitions: trackers.map((tracker) =>
         partitionStatus(
           plan.sources[tracker.source].name,
           tracker,
@@ -184,7 +184,7 @@ export class Worker {
       finished: this.finished,
       watermarkMs: this.finished ? null : storedWatermark(dataflow.watermark),
       stageWatermarks: dataflow.watermarks.save(),
-      lanes: this.sourceScheduler.save(),
+      partitions: this.sourceScheduler.save(),
       accounts: structuredClone(this.outputBuffer.accounts),
       lookups: this.#lookups(),
       output: this.outputBuffer.takeOutput(),

@@ -1,4 +1,5 @@
 import { RunError } from "../util/errors.ts";
+import { invariant } from "../util/invariant.ts";
 import type { Json } from "../util/json.ts";
 import type { ActorStatus, WorkerStatus } from "../model/status.ts";
 import type { Clock } from "./spec.ts";
@@ -30,6 +31,8 @@ export class WorkerGroup {
   readonly #reports: (WorkerReport | undefined)[];
   #acks: CheckpointAck[] = [];
   #ackCount = 0;
+  /** The checkpoint of the latest barrier. */
+  #checkpoint: number | undefined;
   #holds = false;
   #local: { readonly slot: number; readonly worker: LocalWorker } | undefined;
   readonly #questions = new Map<number, Question>();
@@ -91,6 +94,9 @@ export class WorkerGroup {
   }
 
   startBarrier(checkpoint: number, isLast: boolean): void {
+    invariant(this.isReady, "no barrier starts while a worker restores");
+    invariant(this.#checkpoint === undefined || this.acks, "one barrier is under way at a time");
+    this.#checkpoint = checkpoint;
     this.#acks = [];
     this.#ackCount = 0;
     this.#tellAll({ kind: "barrier", checkpoint, isLast });
@@ -126,6 +132,8 @@ export class WorkerGroup {
       if (isFirst && this.#holds) this.#tell(slot, { kind: "hold", holds: true });
       this.onNews();
     } else if (message.kind === "ack") {
+      const isAwaited = message.ack.checkpoint === this.#checkpoint && !this.#acks[slot];
+      invariant(isAwaited, "a worker acknowledges the present barrier, once");
       this.#acks[slot] = message.ack;
       this.#ackCount++;
       this.onNews();

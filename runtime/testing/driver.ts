@@ -73,7 +73,13 @@ export class Driver implements JobDriver {
     });
     for (const { name } of this.#plan.tables) this.setTable(name, options.tables?.[name] ?? []);
     const chains = Array(chooseShardCount([options.partitions ?? 1])).fill(EMPTY_CHAIN);
-    const blank = { checkpoint: 0, finished: false, watermarkMs: null, lanes: {}, accounts: {} };
+    const blank = {
+      checkpoint: 0,
+      finished: false,
+      watermarkMs: null,
+      partitions: {},
+      accounts: {},
+    };
     this.#start = this.#saved = { ...blank, chains, blobs: new Map() };
     this.#worker = this.#restore();
   }
@@ -163,7 +169,7 @@ export class Driver implements JobDriver {
     for (const row of unpackRows(output.rows, this.#codec)) this.#savedRows.push(row);
     for (const line of output.deadLetters) this.#savedLetters.push(line);
     this.#lateWarner.check(output.deadLetters, this.#wallMs);
-    this.#aheadWarner.check({ lanes: state.lanes, wallMs: this.#wallMs });
+    this.#aheadWarner.check({ partitions: state.partitions, wallMs: this.#wallMs });
     return { writtenBytes: bytesIn(added), storedBytes: bytesIn(this.#saved.blobs) };
   }
 
@@ -183,7 +189,7 @@ export class Driver implements JobDriver {
     const saved = this.#start = this.#saved, plan = this.#plan, partitions = this.#partitions;
     plan.sources.forEach(({ name }, source) => {
       for (const partition of partitions[source]) {
-        partition.seek(Number(saved.lanes[name]?.[partition.id].cursor ?? 0));
+        partition.seek(Number(saved.partitions[name]?.[partition.id].cursor ?? 0));
       }
     });
     const { idleAfter = "30s", onBadRecord = "fail" } = this.#options;

@@ -6,6 +6,7 @@ import { WorkerGroup } from "../../runtime/execution/worker_group.ts";
 import { startTask } from "../../runtime/execution/task.ts";
 import { planJob } from "../../runtime/model/plan.ts";
 import { systemClock } from "../../runtime/util/system_clock.ts";
+import { identityOf } from "../../runtime/checkpoint/identity.ts";
 import { EMPTY_CHAIN } from "../../runtime/checkpoint/segments.ts";
 import { waitFor } from "../services/wait.ts";
 
@@ -33,9 +34,10 @@ async function timesStored({ stopsMidway }) {
   };
   const manifest = {
     runId: "run",
+    identity: identityOf(spec.plan, {}),
     checkpoint: 0,
     chains: Array(SHARDS).fill(EMPTY_CHAIN),
-    lanes: {},
+    partitions: {},
   };
   const packetBytesMax = 1 << 20, stop = new AbortController();
   const workerGroup = new WorkerGroup(assignment, systemClock, {

@@ -11,7 +11,13 @@ import { EMPTY_CHAIN } from "../../runtime/checkpoint/segments.ts";
 import { MemoryPartition } from "../../runtime/testing/memory_partition.ts";
 import { jobOf, T0 } from "../actors/support.ts";
 
-const BLANK = { accounts: {}, chains: [EMPTY_CHAIN], watermarkMs: null, lanes: {}, checkpoint: 0 };
+const BLANK = {
+  accounts: {},
+  chains: [EMPTY_CHAIN],
+  watermarkMs: null,
+  partitions: {},
+  checkpoint: 0,
+};
 const KEYS = 20_000;
 
 function withBudget(work, test) {

@@ -10,7 +10,7 @@ import { OutputBuffer } from "../../runtime/engine/output_buffer.ts";
 import { planJob } from "../../runtime/model/plan.ts";
 import { field } from "../../runtime/model/schema.ts";
 import { openBlob, sealBlob, startBlob } from "../../runtime/checkpoint/blob.ts";
-import { outboxBlob, readOutbox } from "../../runtime/checkpoint/checkpoint.ts";
+import { outboxBlob, readOutbox } from "../../runtime/checkpoint/outbox.ts";
 import { adRecords } from "../support/ctr_batch.ts";
 import { EDGE_BYTES, edits, mutate, SEED, unlessRefused } from "./mutations.ts";
 import { PlainReader, readActors } from "./plain_state.ts";
@@ -77,14 +77,17 @@ Deno.test("readOutbox refuses a mutated outbox, or gives what its reference impl
     const payload = mutate(openBlob(blob, name, "run", "state"), edits);
     const store = { place: "state", read: () => Promise.resolve(seal(payload, name)) };
     const output = await readOutbox(store, manifest, codec).catch((thrown) =>
-      assert.ok(thrown instanceof RangeError, thrown)
+      assert.ok(thrown instanceof RangeError || /several outputs/.test(thrown.message), thrown)
     );
     if (output === undefined) return;
     compared++;
     const reader = new PlainReader(payload);
     const read = Array.from(unpackRows(output.rows, codec), (row) => ({ ...row, at: row.at + 0 }));
+    assert.deepEqual([reader.count(), reader.text()], [1, "result"]);
+    const [rowCount, operations, rowBytes] = [reader.count(), reader.count(), reader.count()];
+    assert.deepEqual([operations, rowBytes], [0, output.rows.bytes.length]);
     assert.deepEqual({ ...output, rows: read }, {
-      rows: reader.repeat(reader.count(), () => reader.row(fields)),
+      rows: reader.repeat(rowCount, () => reader.row(fields)),
       deadLetters: reader.repeat(reader.count(), () => reader.text()),
     });
   });

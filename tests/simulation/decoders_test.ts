@@ -9,7 +9,13 @@ import { cacheGeneratedCode } from "./code_cache.ts";
 import { Dice } from "./dice.ts";
 import { ATTRIBUTION, CTR, ORDERS, type Workload } from "./workloads.ts";
 
-const BLANK = { accounts: {}, chains: [EMPTY_CHAIN], watermarkMs: null, lanes: {}, checkpoint: 0 };
+const BLANK = {
+  accounts: {},
+  chains: [EMPTY_CHAIN],
+  watermarkMs: null,
+  partitions: {},
+  checkpoint: 0,
+};
 const ROUNDS = 400;
 /** Far above what a worker takes to start, and far below what a believed count would. */
 const GROWTH_BYTES_MAX = 64 << 20;
