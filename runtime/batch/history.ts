@@ -4,7 +4,7 @@
  */
 import { join } from "node:path";
 import { crc32 } from "node:zlib";
-import { makeFolder, systemCodeOf, unlessMissing } from "../connectors/files/output/disk.ts";
+import { makeFolder, systemCodeOf, unlessMissing } from "../util/disk.ts";
 import { replaceFile } from "../connectors/files/output/replace_file.ts";
 import type { History, RunRecord } from "../model/batch_history.ts";
 import { messageOf, RunError } from "../util/errors.ts";

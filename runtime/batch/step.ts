@@ -1,4 +1,4 @@
-import { systemCodeOf, unlessMissing } from "../connectors/files/output/disk.ts";
+import { systemCodeOf, unlessMissing } from "../util/disk.ts";
 import { replaceFile } from "../connectors/files/output/replace_file.ts";
 import type { ByteSlices } from "../formats/format.ts";
 import { parquet } from "../formats/parquet/format.ts";

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { join } from "node:path";
 import { DatabaseSync } from "node:sqlite";
 import { setImmediate } from "node:timers/promises";
-import { makeFolder } from "../connectors/files/output/disk.ts";
+import { makeFolder } from "../util/disk.ts";
 import { EddyError, messageOf, RunError } from "../util/errors.ts";
 import { setting } from "../util/setting.ts";
 import type { StateStore, StoreChanges, StoreOptions } from "./store.ts";

@@ -54,9 +54,9 @@ function checkCluster(flags: FlagValues): void {
     );
   }
   if (flags.isOn("start-over")) {
-    throw new UsageError(
-      "--start-over would wipe the state whenever a node starts. Use it once without --nats, or give a new --name.",
-    );
+    throw new UsageError("--start-over would wipe the state whenever a node starts.", {
+      remedy: "Use it once without --nats, or give a new --name.",
+    });
   }
 }
 

@@ -14,6 +14,8 @@ export function columnsOf(
     if (Object.hasOwn(fields, field)) return [[field, column]];
     if (unused?.includes(field)) return [];
     const advice = suggest(field, Object.keys(fields));
-    throw new UsageError(`--field ${path}: ${name} has no such field. ${advice}`);
+    throw new UsageError(`--field ${path}: ${name} has no such field.`, {
+      remedy: advice,
+    });
   }));
 }

@@ -45,9 +45,10 @@ function filesAt(path: string | undefined): string[] {
     );
   } catch {
     if (path === undefined) return [];
-    throw new UsageError(
-      `${place} cannot be read. Give a file of dead letters, or a folder of them.`,
-    );
+    throw new UsageError(`${place} cannot be read.`, {
+      place,
+      remedy: "Give a file of dead letters, or a folder of them.",
+    });
   }
 }
 
@@ -64,7 +65,7 @@ async function* lettersIn(
         undefined
       );
       if (typeof letter?.reason !== "string") {
-        throw new RunError(`${file}, line ${number} is not a dead letter.`);
+        throw new RunError(`${file}, line ${number} is not a dead letter.`, { place: file });
       }
       if (
         (source ?? letter.source) === letter.source && (reason ?? letter.reason) === letter.reason

@@ -93,7 +93,9 @@ export class FlagValues {
     for (const text of this.list(name)) {
       const [, key, value] = /^([\w.-]+)=(.*)$/s.exec(text) ?? [];
       if (key === undefined) throw new UsageError(`--${name} takes the form ${form}.`);
-      if (pairs.has(key)) throw new UsageError(`--${name} names ${key} twice. Give it once.`);
+      if (pairs.has(key)) {
+        throw new UsageError(`--${name} names ${key} twice.`, { remedy: "Give it once." });
+      }
       pairs.set(key, value);
     }
     return Object.fromEntries(pairs);

@@ -71,7 +71,9 @@ function checkTopics(topics: Target["topics"], jobs: readonly Job[]): void {
   const sources = [...new Set(jobs.flatMap((job) => Object.keys(job.sources)))];
   for (const [name, topic] of Object.entries(topics)) {
     if (!sources.includes(name)) {
-      throw new UsageError(`--topic ${name}: there is no such source. ${suggest(name, sources)}`);
+      throw new UsageError(`--topic ${name}: there is no such source.`, {
+        remedy: suggest(name, sources),
+      });
     }
     if (topic === "") throw new UsageError(`--topic ${name}: give a topic after the =.`);
   }

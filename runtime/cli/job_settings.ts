@@ -45,7 +45,9 @@ function sinksFor(sinks: readonly string[], own: Names, all: readonly Names[]): 
     const [, job = own.job, where = sink] = /^([\w.-]+)=(.*)$/s.exec(sink) ?? [];
     const jobs = all.map((names) => names.job);
     if (jobs.includes(job)) return job === own.job ? [where] : [];
-    throw new UsageError(`--sink ${job}=…: there is no such job here. ${suggest(job, jobs)}`);
+    throw new UsageError(`--sink ${job}=…: there is no such job here.`, {
+      remedy: suggest(job, jobs),
+    });
   });
 }
 
@@ -68,9 +70,9 @@ export function settingsFor(job: Job, all: readonly Names[], settings: RunSettin
   const kafka = settings.kafka ??
     (lacksSource ? Deno.env.get("KAFKA_BOOTSTRAP_SERVERS") || undefined : undefined);
   if (!isAlone && kafka === undefined && lacksSource && Object.keys(settings.sources).length > 0) {
-    throw new UsageError(
-      `Job ${job.name} lacks a source. Give it --source or --kafka, or run one job.`,
-    );
+    throw new UsageError(`Job ${job.name} lacks a source.`, {
+      remedy: "Give it --source or --kafka, or run one job.",
+    });
   }
   const topics = Object.entries(kafka === undefined ? {} : topicsFor(job, isAlone))
     .map(([name, topic]) => [name, topicAddress(kafka!, topic)]);

@@ -27,7 +27,10 @@ async function importJob(file: string): Promise<Job | Batch | undefined> {
     const { default: job } = await import(pathToFileURL(resolve(file)).href);
     return typeof job?.flow === "function" || isBatch(job) ? job : undefined;
   } catch (thrown) {
-    throw new UsageError(`${file} cannot be loaded: ${messageOf(thrown)}`, { cause: thrown });
+    throw new UsageError(`${file} cannot be loaded: ${messageOf(thrown)}`, {
+      place: file,
+      cause: thrown,
+    });
   }
 }
 
@@ -40,9 +43,9 @@ export async function loadJobs(target: string): Promise<(Job | Batch)[]> {
     (target === "jobs" && !kindOf(target) ? SHIPPED_FOLDER : target);
   const kind = kindOf(path);
   if (!kind) {
-    throw new UsageError(
-      `${target} is not a file, a folder or a shipped job. ${suggest(target, [...shipped.keys()])}`,
-    );
+    throw new UsageError(`${target} is not a file, a folder or a shipped job.`, {
+      remedy: suggest(target, [...shipped.keys()]),
+    });
   }
   const loaded = await Promise.all((kind === "file" ? [path] : scriptsIn(path)).map(importJob));
   const jobs = loaded.filter((job) => job !== undefined);
@@ -50,6 +53,10 @@ export async function loadJobs(target: string): Promise<(Job | Batch)[]> {
     throw new UsageError(`${target} holds no job. A job file has: export default defineJob({ … })`);
   }
   const twice = jobs.find((job, index) => jobs.findIndex(({ name }) => name === job.name) < index);
-  if (twice) throw new UsageError(`${target} holds two jobs named ${twice.name}. Rename one.`);
+  if (twice) {
+    throw new UsageError(`${target} holds two jobs named ${twice.name}.`, {
+      remedy: "Rename one.",
+    });
+  }
   return jobs;
 }

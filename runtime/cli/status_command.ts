@@ -23,13 +23,14 @@ async function get<Answer>(flags: FlagValues, path: string): Promise<Answer> {
   }).catch(() => undefined);
   const body = await response?.json().catch(() => undefined);
   if (!response || !body) {
-    throw new RunError(
-      `No run answers at ${place}. Give --http the address that the run printed after "Console:".`,
-    );
+    throw new RunError(`No run answers at ${place}.`, {
+      place,
+      remedy: `Give --http the address that the run printed after "Console:".`,
+    });
   }
   if (response.ok) return body;
   if (response.status === 401) {
-    throw new RunError(`The run at ${place} needs its token in EDDY_HTTP_TOKEN.`);
+    throw new RunError(`The run at ${place} needs its token in EDDY_HTTP_TOKEN.`, { place });
   }
   throw response.status === 400 ? new UsageError(body.error) : new RunError(body.error);
 }
@@ -39,7 +40,9 @@ async function statuses(flags: FlagValues): Promise<RunStatus[]> {
   const names = jobs.filter(({ kind }) => kind === "stream").map(({ name }) => name),
     wanted = flags.text("job");
   if (wanted !== undefined && !names.includes(wanted)) {
-    throw new UsageError(`--job ${wanted}: the run has no such job. ${suggest(wanted, names)}`);
+    throw new UsageError(`--job ${wanted}: the run has no such job.`, {
+      remedy: suggest(wanted, names),
+    });
   }
   return Promise.all(
     (wanted ? [wanted] : names).map((name) => get<RunStatus>(flags, `jobs/${name}/status`)),
@@ -114,21 +117,17 @@ export async function printStatus(flags: FlagValues, format: "table" | "jsonl"):
 export async function printActor(stage: string, key: string, flags: FlagValues): Promise<void> {
   const all = await statuses(flags), having = all.filter(({ keys }) => Object.hasOwn(keys, stage));
   if (having.length === 0) {
-    throw new UsageError(
-      `There is no stage ${stage} with actors. ${
-        suggest(
-          stage,
-          all.flatMap(({ keys }) => Object.keys(keys)),
-        )
-      }`,
-    );
+    throw new UsageError(`There is no stage ${stage} with actors.`, {
+      remedy: suggest(
+        stage,
+        all.flatMap(({ keys }) => Object.keys(keys)),
+      ),
+    });
   }
   if (having.length > 1) {
-    throw new UsageError(
-      `Several jobs have a stage ${stage}. Add --job with one of: ${
-        having.map(({ job }) => job).join(", ")
-      }.`,
-    );
+    throw new UsageError(`Several jobs have a stage ${stage}.`, {
+      remedy: `Add --job with one of: ${having.map(({ job }) => job).join(", ")}.`,
+    });
   }
   const path = `jobs/${having[0].job}/actor?${new URLSearchParams({ stage, key })}`;
   const { actor } = await get<{ actor: ActorStatus | null }>(flags, path);

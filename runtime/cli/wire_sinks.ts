@@ -40,7 +40,11 @@ export function checkPlacesDiffer(outputs: readonly Place[]): void {
   const targets = outputs.filter(({ isStandardStream }) => !isStandardStream)
     .map(({ disk, description }) => disk ? resolve(disk.path) : description);
   const twice = targets.find((target, index) => targets.indexOf(target) < index);
-  if (twice) throw new UsageError(`${twice} would be written twice. Give each output its own.`);
+  if (twice) {
+    throw new UsageError(`${twice} would be written twice.`, {
+      remedy: "Give each output its own.",
+    });
+  }
 }
 
 /** Refuses an output that is, or holds, an input: `--overwrite` would destroy it. */
@@ -52,7 +56,9 @@ function checkInputsSafe(outputs: readonly Place[], settings: RunSettings): void
   for (const { disk, description } of outputs) {
     const input = inputs.find((path) => disk?.mayOverwrite?.(path));
     if (input) {
-      throw new UsageError(`${description} would write over the input ${input}. Write elsewhere.`);
+      throw new UsageError(`${description} would write over the input ${input}.`, {
+        remedy: "Write elsewhere.",
+      });
     }
   }
 }

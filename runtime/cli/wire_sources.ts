@@ -24,8 +24,8 @@ export function locateSource(
   const isGiven = Object.hasOwn(sources, name);
   if (!isGiven && kafka === undefined) {
     throw new UsageError(
-      `Source ${name} has no input, and real data is never mixed with generated. ` +
-        `Add --source ${name}=FILE, or --kafka BROKERS to read its topic.`,
+      `Source ${name} has no input, and real data is never mixed with generated.`,
+      { remedy: `Add --source ${name}=FILE, or --kafka BROKERS to read its topic.` },
     );
   }
   const address = isGiven ? sources[name] : topicAddress(kafka!, name);
@@ -46,7 +46,9 @@ function checkStandardInput(places: readonly PlaceFor<"source">[], { nats }: Run
     );
   }
   if (readers > 1) {
-    throw new UsageError("Only one source can read standard input. Give the others a file.");
+    throw new UsageError("Only one source can read standard input.", {
+      remedy: "Give the others a file.",
+    });
   }
 }
 
@@ -54,7 +56,9 @@ function checkSourceNames({ sources, tables }: Plan, settings: RunSettings): voi
   const check = (flag: string, name: string, inputs: readonly { name: string }[]): void => {
     const names = inputs.map((input) => input.name);
     if (names.includes(name)) return;
-    throw new UsageError(`${flag} ${name}: the job has no such source. ${suggest(name, names)}`);
+    throw new UsageError(`${flag} ${name}: the job has no such source.`, {
+      remedy: suggest(name, names),
+    });
   };
   for (const name of Object.keys(settings.sources)) check("--source", name, sources);
   for (const path of Object.keys(settings.columns)) {

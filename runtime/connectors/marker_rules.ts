@@ -81,7 +81,11 @@ export class MarkerRules {
     }
     if (found && "fault" in found && !this.#mayOverwrite) {
       const remedy = overwriteOrMove(output);
-      throw new RunError(`Cannot go on in ${place}: ${found.fault}.`, { place, remedy });
+      throw new RunError(`Cannot go on in ${place}: ${found.fault}.`, {
+        code: "outputOccupied",
+        place,
+        remedy,
+      });
     }
     if (!await holdsData()) return "start";
     if (!found && output.addsToUnmarked) return "add";
@@ -163,7 +167,11 @@ function overwriteOrMove(output: OutputName): string {
 /** The output holds `what`, which new rows must not be mixed with. */
 export function occupiedError(output: OutputName, what: string): UsageError {
   const { place } = output;
-  return new UsageError(`${place} holds ${what}.`, { place, remedy: overwriteOrMove(output) });
+  return new UsageError(`${place} holds ${what}.`, {
+    code: "outputOccupied",
+    place,
+    remedy: overwriteOrMove(output),
+  });
 }
 
 function lostError(output: OutputName): RunError {
@@ -181,6 +189,7 @@ function aheadError(output: OutputName, sequence: number, committed: number): Ru
       `state ends at batch ${committed}, so going on would repeat rows. The state is an old copy ` +
       "or has lost commits, or another process has taken the run over.",
     {
+      code: "outputOccupied",
       place,
       remedy: `Restore the newer state, write elsewhere with ${placeSettingOf(output)}, or start ` +
         `again with a new ${setting("state")} and ${setting("overwrite")}.`,

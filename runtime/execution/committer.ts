@@ -2,8 +2,7 @@ import { unpackRows } from "../codec/packed_rows.ts";
 import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
 import type { Output } from "../engine/output_buffer.ts";
 import { formatTime } from "../formats/values/time_output.ts";
-import { messageOf } from "../util/errors.ts";
-import { setting } from "../util/setting.ts";
+import { errorDataOf } from "../util/errors.ts";
 import type { CheckpointStatus, SinkStatus } from "../model/status.ts";
 import type { Row } from "../model/schema.ts";
 import type { Items, Sink, SinkOptions } from "../model/sink.ts";
@@ -110,7 +109,7 @@ export class Committer implements AsyncDisposable {
     const occupied: typeof openers = [];
     for (const open of openers) {
       await open(false).catch((thrown) => {
-        if (!this.#spec.overwrite || !messageOf(thrown).includes(setting("overwrite"))) {
+        if (!this.#spec.overwrite || errorDataOf(thrown).code !== "outputOccupied") {
           throw thrown;
         }
         occupied.push(open);

@@ -1,4 +1,9 @@
+/** With `outputOccupied`, a sink has refused an output that it could overwrite. */
+export type ErrorCode = "outputOccupied";
+
 export interface EddyErrorOptions extends ErrorOptions {
+  /** Set on a failure that some caller reacts to, where its class does not tell. */
+  readonly code?: ErrorCode;
   /** The file, folder, topic, table or server at fault. */
   readonly place?: string;
   /** What to do, in sentences. They name settings through `setting`. */
@@ -9,21 +14,24 @@ export interface EddyErrorOptions extends ErrorOptions {
 export interface ErrorData {
   /** The class: `UsageError`, `RunError`, or another for a failure that Eddy did not expect. */
   readonly name: string;
+  readonly code?: ErrorCode;
   readonly place?: string;
   readonly reason: string;
   readonly remedy?: string;
 }
 
-/** A failure that Eddy expects. Code tells one from another by class, never by its words. */
+/** A failure that Eddy expects. Code tells one from another by class or code, never by its words. */
 export abstract class EddyError extends Error implements ErrorData {
   /** The status that the command exits with. */
   abstract readonly exitStatus: number;
+  readonly code?: ErrorCode;
   readonly place?: string;
   readonly remedy?: string;
 
   /** @param reason What went wrong and where, in sentences. */
   constructor(readonly reason: string, options: EddyErrorOptions = {}) {
     super(options.remedy ? `${reason} ${options.remedy}` : reason, options);
+    this.code = options.code;
     this.place = options.place;
     this.remedy = options.remedy;
   }
@@ -49,6 +57,6 @@ export function messageOf(thrown: unknown): string {
 /** Anything that was thrown, as plain data. `new RunError(data.reason, data)` is the way back. */
 export function errorDataOf(thrown: unknown): ErrorData {
   if (!(thrown instanceof EddyError)) return { name: "Error", reason: messageOf(thrown) };
-  const { name, place, reason, remedy } = thrown;
-  return { name, place, reason, remedy };
+  const { name, code, place, reason, remedy } = thrown;
+  return { name, code, place, reason, remedy };
 }

@@ -45,9 +45,9 @@ export function toFault(thrown: unknown): Fault {
   };
 }
 
-export function fromFault({ kind, place, reason, remedy, stack }: Fault): Error {
+export function fromFault({ kind, reason, stack, ...data }: Fault): Error {
   const cause = Object.assign(new Error(reason), { stack: stack ?? reason });
   if (kind === "unexpected") return cause;
   const Failure = { usage: UsageError, run: RunError, superseded: Superseded }[kind];
-  return new Failure(reason, { place, remedy, cause });
+  return new Failure(reason, { ...data, cause });
 }

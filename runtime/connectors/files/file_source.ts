@@ -1,6 +1,7 @@
 import { ENCODING_QUESTION } from "../../formats/text/encoding.ts";
 import { FormatDetector } from "../../formats/detector.ts";
 import { RunError } from "../../util/errors.ts";
+import { setting } from "../../util/setting.ts";
 import type { SourceOptions, SourceReader } from "../../model/source.ts";
 import { FilePartition, wholeText } from "./input/file_partition.ts";
 import { expandHome, isPipe } from "./input/find_files.ts";
@@ -30,7 +31,8 @@ export async function openFileSource(where: string, options: SourceOptions): Pro
   if (gone !== undefined) {
     throw new RunError(
       `The saved state has read ${gone} for the source ${layout.source}, but ${where} has no ` +
-        "such file. Put it back, or start afresh with another --state.",
+        "such file.",
+      { remedy: `Put it back, or start afresh with another ${setting("state")}.` },
     );
   }
 
@@ -54,7 +56,8 @@ export async function openFileSource(where: string, options: SourceOptions): Pro
     if (!toldEncoding && survey.conventions.agreed()[ENCODING_QUESTION] === "windows-1252") {
       toldEncoding = true;
       layout.notify(
-        `${file.path} is not UTF-8, and is read as Windows-1252. Name another with --encoding.`,
+        `${file.path} is not UTF-8, and is read as Windows-1252. Name another with ` +
+          `${setting("encoding")}.`,
       );
     }
     const chunkBytes = Math.min(share, CHUNK_BYTES_MAX, file.sizeBytes + CHUNK_BYTES_MIN);

@@ -4,7 +4,7 @@ import type { Format } from "../../formats/format.ts";
 import { UsageError } from "../../util/errors.ts";
 import type { ResultLayout, Sink, SinkOptions } from "../../model/sink.ts";
 import { occupiedError } from "../marker_rules.ts";
-import { unlessMissing } from "./output/disk.ts";
+import { unlessMissing } from "../../util/disk.ts";
 import { folderOutput } from "./output/part_folder.ts";
 import { type FolderLayout, openPartSink } from "./output/part_sink.ts";
 import { listPartitions } from "./output/part_tree.ts";

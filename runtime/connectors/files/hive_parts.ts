@@ -3,7 +3,7 @@ import { parseValue } from "../../formats/csv/flink_csv.ts";
 import type { ByteSlices, Column, Format } from "../../formats/format.ts";
 import { messageOf, RunError } from "../../util/errors.ts";
 import type { Row, ScalarKind } from "../../model/schema.ts";
-import { unlessMissing } from "./output/disk.ts";
+import { unlessMissing } from "../../util/disk.ts";
 import { readMarker } from "./output/marker.ts";
 import { type FolderMarker, folderOutput } from "./output/part_folder.ts";
 import { listPartitions } from "./output/part_tree.ts";
@@ -47,7 +47,7 @@ async function findStaged(folder: string): Promise<Map<string, string> | undefin
 export async function* listParts(path: string, { extensions }: Format): AsyncGenerator<Part> {
   const isPart = (name: string) => /^[^._]/.test(name) && extensions.includes(extname(name));
   const info = await unlessMissing(Deno.stat(path));
-  if (!info) throw new RunError(`${path} does not exist.`);
+  if (!info) throw new RunError(`${path} does not exist.`, { place: path });
   if (!info.isDirectory) return yield { path, partition: {} };
   const staged = await findStaged(path);
   if (!staged) return;
@@ -107,7 +107,9 @@ export async function* readPart<Item>(
       await unlessMissing(Deno.open(path));
     if (handle) yield* read(slicesOf(handle));
   } catch (thrown) {
-    throw new RunError(`Cannot read ${path}: ${messageOf(thrown)}. Fix it or move it away.`, {
+    throw new RunError(`Cannot read ${path}: ${messageOf(thrown)}.`, {
+      place: path,
+      remedy: "Fix it or move it away.",
       cause: thrown,
     });
   }

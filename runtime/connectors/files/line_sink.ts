@@ -6,7 +6,7 @@ import { setting } from "../../util/setting.ts";
 import { type Marker, type MarkerRules, type OutputName, placeSettingOf } from "../marker_rules.ts";
 import type { Output } from "./output/claim.ts";
 import { ClaimedSink, type OutputWriter } from "./output/claimed_sink.ts";
-import { appendDurably, sizeOf, syncFolder, unlessMissing } from "./output/disk.ts";
+import { appendDurably, sizeOf, syncFolder, unlessMissing } from "../../util/disk.ts";
 import { GrowingFile } from "./output/growing_file.ts";
 import { readMarker, writeMarker } from "./output/marker.ts";
 import { explainingDiskErrors } from "./output/refusals.ts";
@@ -64,6 +64,7 @@ class LineWriter<Item> implements OutputWriter<Item> {
         `${place} was changed by another program: it has ${lengthBytes} bytes, but this run ` +
           `wrote ${own.lengthBytes}.`,
         {
+          code: "outputOccupied",
           place,
           remedy: `Move it away, replace it with ${setting("overwrite")}, or write elsewhere ` +
             `with ${placeSettingOf(output)}.`,

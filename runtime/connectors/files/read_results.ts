@@ -9,7 +9,7 @@ import { messageOf, RunError, UsageError } from "../../util/errors.ts";
 import type { Row } from "../../model/schema.ts";
 import type { Results } from "../connector.ts";
 import { findColumns, readAllRows, readPart } from "./hive_parts.ts";
-import { systemCodeOf, unlessMissing } from "./output/disk.ts";
+import { systemCodeOf, unlessMissing } from "../../util/disk.ts";
 import { readMarker } from "./output/marker.ts";
 import { type FolderMarker, folderOutput, type FolderShape } from "./output/part_folder.ts";
 import { isPartName, listPartitions } from "./output/part_tree.ts";
@@ -41,7 +41,7 @@ export async function readResults(path: string): Promise<Results> {
     return toResults(columns, await readAllRows(path, format, columns));
   } catch (error) {
     if (systemCodeOf(error) === undefined) throw error;
-    throw new RunError(`Cannot read ${path}: ${messageOf(error)}.`, { cause: error });
+    throw new RunError(`Cannot read ${path}: ${messageOf(error)}.`, { place: path, cause: error });
   }
 }
 

@@ -6,6 +6,7 @@ import { RecordReader } from "../../formats/text/record_reader.ts";
 import { FormatDetector } from "../../formats/detector.ts";
 import type { TextFormat } from "../../formats/text/text_format.ts";
 import { RunError, UsageError } from "../../util/errors.ts";
+import { setting } from "../../util/setting.ts";
 import { BadRecord, describePosition, SKIPPED, type SourceBatch } from "../../model/source.ts";
 import type { TableOptions } from "../../model/table.ts";
 import { openFileFeed } from "./input/file_feed.ts";
@@ -32,7 +33,8 @@ interface FileTally {
 export function createFileLoader(where: string, options: TableOptions): TableLoader {
   if (isPipe(where)) {
     throw new UsageError(
-      `A table cannot be a pipe, as ${where} is, since it is read more than once. Save it to a file.`,
+      `A table cannot be a pipe, as ${where} is, since it is read more than once.`,
+      { remedy: "Save it to a file." },
     );
   }
   const files = new TableFiles(where, options);
@@ -91,14 +93,18 @@ class TableFiles {
       const { rowCount, openEnded } = await this.#read(file, conventions, rows);
       if (conventions.agreed()[ENCODING_QUESTION] === "windows-1252") {
         layout.notify(
-          `${file.path} is not UTF-8, and is read as Windows-1252. Name another with --encoding.`,
+          `${file.path} is not UTF-8, and is read as Windows-1252. Name another with ` +
+            `${setting("encoding")}.`,
         );
       }
       const shrank = rowCount < (this.#rowCounts.get(file.id) ?? 0);
-      if (shrank && rowCount === 0) throw new ContentError(`${file.path} has no rows now.`);
+      if (shrank && rowCount === 0) {
+        throw new ContentError(`${file.path} has no rows now.`, { place: file.path });
+      }
       if (shrank && openEnded) {
         throw new ContentError(
           `${file.path} looks cut off: it has fewer rows, and its last line has no line end.`,
+          { place: file.path },
         );
       }
       rowCounts.set(file.id, rowCount);

@@ -1,5 +1,6 @@
 import TinyQueue from "tinyqueue";
 import { messageOf, RunError, UsageError } from "../../util/errors.ts";
+import { setting } from "../../util/setting.ts";
 import type { Generator } from "../../model/job.ts";
 import type { Plan } from "../../model/plan.ts";
 import type { Row } from "../../model/schema.ts";
@@ -33,10 +34,10 @@ export interface Arrival {
 /** The job's generator, or the reason why sources must be named. */
 export function generatorOf({ job, sources }: Plan): Generator {
   if (job.generator) return job.generator;
-  throw new UsageError(
-    `Job ${job.name} has no generator. Give it data with --kafka, or with ` +
-      `${sources.map(({ name }) => `--source ${name}=FILE`).join(" ")}.`,
-  );
+  throw new UsageError(`Job ${job.name} has no generator.`, {
+    remedy: `Give it data with ${setting("kafka")}, or with ` +
+      `${sources.map(({ name }) => `${setting("source")} ${name}=FILE`).join(" ")}.`,
+  });
 }
 
 function eraOf(eras: readonly Era[], tick: number): Era {

@@ -52,9 +52,9 @@ export function parseBrokers(brokers: readonly string[]): BrokerAddress[] {
     const match = /^(?:\[([^\]]+)\]|([^:/\s]+))(?::(\d+))?$/.exec(broker.trim());
     const port = Number(match?.[3] ?? DEFAULT_PORT);
     if (!match || port < 1 || port > 65_535) {
-      throw new UsageError(
-        `"${broker}" is not the address of a Kafka broker. Write HOST:PORT, as in localhost:9092.`,
-      );
+      throw new UsageError(`"${broker}" is not the address of a Kafka broker.`, {
+        remedy: "Write HOST:PORT, as in localhost:9092.",
+      });
     }
     return { host: match[1] ?? match[2], port };
   });

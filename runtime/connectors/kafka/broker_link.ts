@@ -7,22 +7,11 @@ import type { Credentials } from "./credentials.ts";
 import { Refusal } from "./failures.ts";
 import { explainHandshake, type SaslOffer } from "./handshake_failures.ts";
 import { type KafkajsBroker, type KafkajsConnection, newKafkajsBroker } from "./kafkajs_broker.ts";
-import { saslOfferRequest } from "./requests.ts";
+import { type BrokerRequest, saslOfferRequest } from "./requests.ts";
 
 const CALL_TIMEOUT_MS = 15_000;
 /** The share of a limited SASL session after which the next request takes a new connection. */
 const SESSION_SHARE_USED = 0.75;
-
-/** A request that brings its own encoding, so that its answer is not taken apart by kafkajs. */
-export interface BrokerRequest<Answer> {
-  readonly apiName: string;
-  readonly apiKey: number;
-  /** The versions that it can be written in, the best first. */
-  readonly versions: readonly number[];
-  readonly timeoutMs: number;
-  encode(version: number): Buffer;
-  decode(body: Buffer, version: number): Answer;
-}
 
 interface Session {
   readonly broker: KafkajsBroker;

@@ -1,6 +1,7 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import tls from "node:tls";
 import { messageOf, UsageError } from "../../util/errors.ts";
+import { setting } from "../../util/setting.ts";
 import { checkKafkaSecurity, type KafkaSecurity } from "./security.ts";
 
 /** Security settings that are checked, with their files read. Empty for plain text. */
@@ -17,12 +18,14 @@ export function loadCredentials(security: KafkaSecurity = {}): Credentials {
   if (!security.tls && caFile === undefined && certFile === undefined) return { sasl };
   const ca = caFile === undefined
     ? [...new Set([...tls.getCACertificates("default"), ...tls.getCACertificates("system")])]
-    : [readCertificate("--kafka-ca", caFile)];
+    : [readCertificate(setting("kafkaCa"), caFile)];
   if (certFile === undefined || keyFile === undefined) return { sasl, tls: { ca } };
-  const cert = readCertificate("--kafka-cert", certFile);
-  const key = readPem("--kafka-key", keyFile, "unencrypted private key", createPrivateKey);
+  const cert = readCertificate(setting("kafkaCert"), certFile);
+  const key = readPem(setting("kafkaKey"), keyFile, "unencrypted private key", createPrivateKey);
   if (!new X509Certificate(cert).checkPrivateKey(createPrivateKey(key))) {
-    throw new UsageError(`--kafka-key ${keyFile} is not the key of --kafka-cert ${certFile}.`);
+    throw new UsageError(
+      `${setting("kafkaKey")} ${keyFile} is not the key of ${setting("kafkaCert")} ${certFile}.`,
+    );
   }
   return { sasl, tls: { ca, cert, key } };
 }
@@ -36,12 +39,12 @@ function readPem(flag: string, file: string, kind: string, parse: (text: string)
   try {
     text = Deno.readTextFileSync(file);
   } catch (error) {
-    throw new UsageError(`Cannot read ${flag} ${file}: ${messageOf(error)}.`);
+    throw new UsageError(`Cannot read ${flag} ${file}: ${messageOf(error)}.`, { place: file });
   }
   try {
     parse(text);
   } catch {
-    throw new UsageError(`${flag} ${file} holds no ${kind} in PEM form.`);
+    throw new UsageError(`${flag} ${file} holds no ${kind} in PEM form.`, { place: file });
   }
   return text;
 }

@@ -1,6 +1,7 @@
 /** What can go wrong with a topic, in the user's words. A `RunError` stops the run; others pass. */
 import protocolErrors from "kafkajs/src/protocol/error.js";
 import { messageOf, RunError } from "../../util/errors.ts";
+import { setting } from "../../util/setting.ts";
 import { Unreachable } from "../../util/retry.ts";
 
 /** The protocol's error codes that Eddy tells apart. */
@@ -44,13 +45,17 @@ export function isRefusal(error: unknown, ...codes: number[]): error is Refusal 
 /** The error for a write that no retry will get through. */
 export function writeRefused(topic: string, error: unknown): RunError | undefined {
   if (isRefusal(error, ErrorCode.topicNotAuthorized)) {
-    return new RunError(`Kafka refuses writes to topic ${topic}. Grant this client Write on it.`);
+    return new RunError(`Kafka refuses writes to topic ${topic}.`, {
+      place: `topic ${topic}`,
+      remedy: "Grant this client Write on it.",
+    });
   }
   if (!isRefusal(error, ErrorCode.corruptMessage, ...ErrorCode.unfitRecord)) return undefined;
-  return new RunError(
-    `Cannot write to topic ${topic}: ${error.message}. Check the topic's settings: a compacted ` +
-      "one, for instance, takes no message without a key.",
-  );
+  return new RunError(`Cannot write to topic ${topic}: ${error.message}.`, {
+    place: `topic ${topic}`,
+    remedy: "Check the topic's settings: a compacted one, for instance, takes no message without " +
+      "a key.",
+  });
 }
 
 /** The error for a transaction that no retry will get through. */
@@ -61,19 +66,24 @@ export function transactionRefused(
 ): RunError | undefined {
   const { transactionalIdNotAuthorized, topicNotAuthorized, clusterNotAuthorized } = ErrorCode;
   if (isRefusal(error, transactionalIdNotAuthorized, topicNotAuthorized, clusterNotAuthorized)) {
-    return new RunError(
-      `Kafka refuses a transaction on topic ${topic} (${error.message}). Grant this client Write ` +
-        `on the transactional id ${transactionalId}, on the topic and on its marker topic.`,
-    );
+    return new RunError(`Kafka refuses a transaction on topic ${topic} (${error.message}).`, {
+      place: `topic ${topic}`,
+      remedy: `Grant this client Write on the transactional id ${transactionalId}, on the topic ` +
+        "and on its marker topic.",
+    });
   }
   if (!isRefusal(error, ...ErrorCode.unfitTransaction)) return undefined;
   return new RunError(
     `Kafka refuses a transaction on topic ${topic} (${error.message}). The brokers must support ` +
       "transactions, with a transaction.max.timeout.ms of a minute or more.",
+    { place: `topic ${topic}` },
   );
 }
 
-const START_OVER = "start over with a new --state or --name (and --overwrite, to reuse the output)";
+function startOver(): string {
+  return `start over with a new ${setting("state")} or ${setting("name")} (and ` +
+    `${setting("overwrite")}, to reuse the output)`;
+}
 
 /** The error for a code that the caller has no answer to. */
 export function brokerError(topic: string, code: number): Error {
@@ -83,10 +93,10 @@ export function brokerError(topic: string, code: number): Error {
         `"${topic}" cannot be a Kafka topic. A name has up to 249 letters, digits, ".", "_" or "-".`,
       );
     case ErrorCode.topicNotAuthorized:
-      return new RunError(
-        `Kafka refuses access to topic ${topic}. Grant this client Describe on it, and Read ` +
-          "or Write as it needs.",
-      );
+      return new RunError(`Kafka refuses access to topic ${topic}.`, {
+        place: `topic ${topic}`,
+        remedy: "Grant this client Describe on it, and Read or Write as it needs.",
+      });
     default: {
       const known: { code: number; type: string }[] = protocolErrors.errorCodes;
       const name = known.find((error) => error.code === code)?.type ?? `error ${code}`;
@@ -96,44 +106,55 @@ export function brokerError(topic: string, code: number): Error {
 }
 
 export function unreachable(brokers: readonly string[], cause: unknown): RunError {
-  return new Unreachable(
-    `Cannot reach Kafka at ${brokers.join(",")} (${messageOf(cause)}). ` +
-      "Check the address, and that the broker is running.",
-  );
+  return new Unreachable(`Cannot reach Kafka at ${brokers.join(",")} (${messageOf(cause)}).`, {
+    place: brokers.join(","),
+    remedy: "Check the address, and that the broker is running.",
+  });
 }
 
 export function leadersUnreachable(topic: string, cause: unknown): RunError {
   return new Unreachable(
-    `Kafka answers, but topic ${topic} cannot be read (${messageOf(cause)}). Check that its ` +
-      "brokers are running, and that their advertised.listeners can be reached from here.",
+    `Kafka answers, but topic ${topic} cannot be read (${messageOf(cause)}).`,
+    {
+      place: `topic ${topic}`,
+      remedy: "Check that its brokers are running, and that their advertised.listeners can be " +
+        "reached from here.",
+    },
   );
 }
 
 export function missingTopic(topic: string, brokers: readonly string[]): RunError {
-  return new RunError(
-    `Topic ${topic} does not exist on ${brokers.join(",")}. Create it (eddy generate does), ` +
-      "or name another with --source NAME=kafka://HOST:PORT/TOPIC.",
-  );
+  return new RunError(`Topic ${topic} does not exist on ${brokers.join(",")}.`, {
+    place: `topic ${topic}`,
+    remedy: `Create it (eddy generate does), or name another with ${setting("source")} ` +
+      "NAME=kafka://HOST:PORT/TOPIC.",
+  });
 }
 
 export function deletedTopic(topic: string): RunError {
-  return new RunError(
-    `Topic ${topic} was deleted while it was being read. Create it again, and ${START_OVER}.`,
-  );
+  return new RunError(`Topic ${topic} was deleted while it was being read.`, {
+    place: `topic ${topic}`,
+    remedy: `Create it again, and ${startOver()}.`,
+  });
 }
 
 export function recreatedTopic(topic: string, evidence: string): RunError {
   return new RunError(
     `Topic ${topic} is not the one that this run has read: ${evidence}. It was deleted and ` +
-      `created again, or this is another cluster. To read the new topic, ${START_OVER}.`,
+      "created again, or this is another cluster.",
+    { place: `topic ${topic}`, remedy: `To read the new topic, ${startOver()}.` },
   );
 }
 
 export function lostToRetention(place: string, offset: number, earliest: number): RunError {
   return new RunError(
     `Cannot go on in ${place}: the next offset is ${offset}, but the log now starts at ` +
-      `${earliest}. Retention or a deletion removed records before they were read. ` +
-      `To read what is left, ${START_OVER}. A longer retention.ms keeps it from happening again.`,
+      `${earliest}. Retention or a deletion removed records before they were read.`,
+    {
+      place,
+      remedy: `To read what is left, ${startOver()}. A longer retention.ms keeps it from ` +
+        "happening again.",
+    },
   );
 }
 
@@ -141,21 +162,23 @@ export function truncatedLog(place: string, offset: number, end: number): RunErr
   return new RunError(
     `Cannot go on in ${place}: the next offset is ${offset}, but the log was cut back to ${end}. ` +
       "Kafka lost records that were already read, as after an unclean leader election or a " +
-      `restore from a backup. To read the log as it is now, ${START_OVER}.`,
+      "restore from a backup.",
+    { place, remedy: `To read the log as it is now, ${startOver()}.` },
   );
 }
 
 export function unreadableBatch(place: string, offset: number, cause: unknown): RunError {
-  return new RunError(
-    `Cannot read the batch in ${place}, offset ${offset}: ${messageOf(cause)}. Run again to ` +
-      "fetch it anew. If it fails again, the log itself is at fault: move the partition's " +
-      "leadership to a sound replica.",
-  );
+  return new RunError(`Cannot read the batch in ${place}, offset ${offset}: ${messageOf(cause)}.`, {
+    place,
+    remedy: "Run again to fetch it anew. If it fails again, the log itself is at fault: move the " +
+      "partition's leadership to a sound replica.",
+  });
 }
 
 export function foreignCursor(place: string): RunError {
   return new RunError(
     `The saved position of ${place} is not a Kafka offset: the state was made from another kind ` +
-      `of source. To read the topic, ${START_OVER}.`,
+      "of source.",
+    { place, remedy: `To read the topic, ${startOver()}.` },
   );
 }

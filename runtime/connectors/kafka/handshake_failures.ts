@@ -3,6 +3,7 @@
  * that is restarting does, so only positive evidence counts.
  */
 import { messageOf, RunError } from "../../util/errors.ts";
+import { setting } from "../../util/setting.ts";
 import type { Credentials } from "./credentials.ts";
 import { PASSWORD_VARIABLES } from "./security.ts";
 
@@ -34,50 +35,64 @@ export interface FailedHandshake {
 
 /** The error that stops the run, or nothing if waiting may help. */
 export async function explainHandshake(failed: FailedHandshake): Promise<RunError | undefined> {
-  const explanation = await explain(failed);
-  return explanation === undefined
-    ? undefined
-    : new RunError(`The Kafka broker at ${failed.broker} ${explanation}`);
-}
-
-async function explain(failed: FailedHandshake): Promise<string | undefined> {
-  const { credentials: { tls, sasl }, error, probe } = failed;
+  const { broker, credentials: { tls, sasl }, error, probe } = failed;
   const { code, name } = error as { code?: number | string; name?: string };
   const reason = messageOf(error).replace(/^Connection error: /, "");
-  if (OUT_OF_REACH.test(`${code} ${reason}`)) {
-    return;
-  }
+  const ca = setting("kafkaCa"), cert = setting("kafkaCert");
+  const login = setting("kafkaSasl"), user = setting("kafkaUser");
+  const refusal = (finding: string, remedy: string): RunError =>
+    new RunError(`The Kafka broker at ${broker} ${finding}.`, {
+      place: broker,
+      remedy: remedy.trim(),
+    });
+  if (OUT_OF_REACH.test(`${code} ${reason}`)) return;
   if (failed.metTlsAlert) {
-    return "takes only TLS. Add --kafka-tls, or --kafka-ca FILE for an authority of your own.";
+    return refusal(
+      "takes only TLS",
+      `Add ${setting("kafkaTls")}, or ${ca} FILE for an authority of your own.`,
+    );
   }
   if (name === "KafkaJSSASLAuthenticationError" && !BROKEN_CONNECTION.test(reason)) {
-    return `refuses user ${sasl?.username} with --kafka-sasl ${sasl?.mechanism}: the name or the ` +
-      `password is wrong. Check --kafka-user, and ${PASSWORD_VARIABLES}.`;
+    return refusal(
+      `refuses user ${sasl?.username} with ${login} ${sasl?.mechanism}: the name or the ` +
+        "password is wrong",
+      `Check ${user}, and ${PASSWORD_VARIABLES}.`,
+    );
   }
   if (code === ILLEGAL_SASL_STATE) {
-    return "takes no SASL on this port. Leave out --kafka-sasl, or name its SASL port.";
+    return refusal("takes no SASL on this port", `Leave out ${login}, or name its SASL port.`);
   }
   if (code === UNSUPPORTED_SASL_MECHANISM) {
-    return `does not take --kafka-sasl ${sasl?.mechanism}.${describeOffer(await probe(tls))}`;
+    return refusal(`does not take ${login} ${sasl?.mechanism}`, describeOffer(await probe(tls)));
   }
   if (tls && REFUSING_ALERT.test(`${code} ${reason}`)) {
-    return `refuses the TLS handshake (${reason}). ` +
-      (tls.cert
-        ? "Check that it trusts the authority of --kafka-cert."
-        : "If it wants a client certificate, add --kafka-cert FILE and --kafka-key FILE.");
+    return refusal(
+      `refuses the TLS handshake (${reason})`,
+      tls.cert
+        ? `Check that it trusts the authority of ${cert}.`
+        : `If it wants a client certificate, add ${cert} FILE and ${setting("kafkaKey")} FILE.`,
+    );
   }
   if (tls && /cert|issuer|signature/i.test(`${code} ${reason}`)) {
-    return `has a certificate that cannot be trusted (${reason}). Name its authority with ` +
-      "--kafka-ca FILE, and call the broker by a name that the certificate lists.";
+    return refusal(
+      `has a certificate that cannot be trusted (${reason})`,
+      `Name its authority with ${ca} FILE, and call the broker by a name that the certificate ` +
+        "lists.",
+    );
   }
   const offer = await probe(tls);
   if (!sasl && offer?.mechanisms.length) {
-    return "wants a login. Add --kafka-sasl MECHANISM and --kafka-user NAME, with the password " +
-      `in ${PASSWORD_VARIABLES}.${describeOffer(offer)}`;
+    return refusal(
+      "wants a login",
+      `Add ${login} MECHANISM and ${user} NAME, with the password in ${PASSWORD_VARIABLES}.` +
+        describeOffer(offer),
+    );
   }
   if (tls && !offer && await probe(undefined)) {
-    return "takes no TLS on this port. Leave out --kafka-tls, --kafka-ca and --kafka-cert, or " +
-      "name its TLS port.";
+    return refusal(
+      "takes no TLS on this port",
+      `Leave out ${setting("kafkaTls")}, ${ca} and ${cert}, or name its TLS port.`,
+    );
   }
 }
 

@@ -2,10 +2,20 @@
  * The requests that Eddy encodes itself. kafkajs's versions of them know no topic ids or leader
  * epochs, its Fetch turns each record into objects, and its SaslHandshake drops the offer.
  */
-import type { BrokerRequest } from "./broker_link.ts";
 import type { BrokerAddress } from "./address.ts";
 import type { SaslOffer } from "./handshake_failures.ts";
 import { WireReader, WireWriter } from "./wire.ts";
+
+/** A request that brings its own encoding, so that its answer is not taken apart by kafkajs. */
+export interface BrokerRequest<Answer> {
+  readonly apiName: string;
+  readonly apiKey: number;
+  /** The versions that it can be written in, the best first. */
+  readonly versions: readonly number[];
+  readonly timeoutMs: number;
+  encode(version: number): Buffer;
+  decode(body: Buffer, version: number): Answer;
+}
 
 /** Stands for a leader epoch that is not known. */
 export const NO_EPOCH = -1;

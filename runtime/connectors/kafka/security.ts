@@ -1,7 +1,8 @@
 /** How to get into a managed Kafka. Imports no client, so that the command loads it cheaply. */
 import { UsageError } from "../../util/errors.ts";
+import { setting } from "../../util/setting.ts";
 
-/** The values of `--kafka-sasl`. */
+/** The SASL mechanisms. */
 export const SASL_MECHANISMS = ["plain", "scram-sha-256", "scram-sha-512"] as const;
 
 /** Plain data, so that it can cross to a thread. */
@@ -27,15 +28,23 @@ export function checkKafkaSecurity(security: KafkaSecurity): void {
   const { certFile, keyFile, mechanism, username, password } = security;
   const choices = SASL_MECHANISMS.join(", ");
   if ((certFile === undefined) !== (keyFile === undefined)) {
-    throw new UsageError("A client certificate needs both --kafka-cert and --kafka-key.");
+    throw new UsageError(
+      `A client certificate needs both ${setting("kafkaCert")} and ${setting("kafkaKey")}.`,
+    );
   }
   if (mechanism === undefined) {
     if (username === undefined) return;
-    throw new UsageError(`--kafka-user needs --kafka-sasl, with one of: ${choices}.`);
+    throw new UsageError(
+      `${setting("kafkaUser")} needs ${setting("kafkaSasl")}, with one of: ${choices}.`,
+    );
   }
   if (!SASL_MECHANISMS.includes(mechanism)) {
-    throw new UsageError(`--kafka-sasl takes one of: ${choices}.`);
+    throw new UsageError(`${setting("kafkaSasl")} takes one of: ${choices}.`);
   }
-  if (!username) throw new UsageError("--kafka-sasl needs --kafka-user NAME.");
-  if (!password) throw new UsageError(`--kafka-sasl needs a password in ${PASSWORD_VARIABLES}.`);
+  if (!username) {
+    throw new UsageError(`${setting("kafkaSasl")} needs ${setting("kafkaUser")} NAME.`);
+  }
+  if (!password) {
+    throw new UsageError(`${setting("kafkaSasl")} needs a password in ${PASSWORD_VARIABLES}.`);
+  }
 }

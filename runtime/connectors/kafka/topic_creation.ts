@@ -48,8 +48,13 @@ async function create(lookup: TopicLookup, { partitions, settings = {} }: TopicS
     if (!denied && !isRefusal(error, ...ErrorCode.unfitTopic)) throw error;
     const wanted = configEntries.map(({ name, value }) => ` with ${name}=${value}`).join(" and");
     throw new RunError(
-      `Topic ${topic} does not exist, and Kafka refuses to create it (${error.message}). ` +
-        `Create it yourself${wanted}${denied ? ", or grant this client Create on it" : ""}.`,
+      `Topic ${topic} does not exist, and Kafka refuses to create it (${error.message}).`,
+      {
+        place: `topic ${topic}`,
+        remedy: `Create it yourself${wanted}${
+          denied ? ", or grant this client Create on it" : ""
+        }.`,
+      },
     );
   }
 }

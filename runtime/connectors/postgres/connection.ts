@@ -57,7 +57,9 @@ export class Connection {
     } catch (thrown) {
       if (!(thrown instanceof Outage)) throw thrown;
       signal?.throwIfAborted();
-      throw new Unreachable(`Cannot connect to ${address.place}: ${thrown.message}.`);
+      throw new Unreachable(`Cannot connect to ${address.place}: ${thrown.message}.`, {
+        place: address.place,
+      });
     }
   }
 

@@ -28,20 +28,21 @@ export function statementFailure(thrown: unknown): Outage | Refusal {
 /** Sorts what an attempt to connect threw. */
 export function connectFailure(place: string, thrown: unknown): Outage | RunError {
   const cause = causeOf(thrown);
-  const refuse = (why: string) => new RunError(`Cannot connect to ${place}: ${why}.`);
+  const refuse = (why: string, remedy?: string) =>
+    new RunError(`Cannot connect to ${place}: ${why}.`, { place, remedy });
   if (thrown instanceof pg.DatabaseError) {
     if (PASSING_STATE.test(thrown.code ?? "")) return new Outage(cause);
     const wrongPassword = thrown.code === "28P01";
-    return refuse(wrongPassword ? `${cause}. Check the address, or PGPASSWORD` : cause);
+    return refuse(cause, wrongPassword ? "Check the address, or PGPASSWORD." : undefined);
   }
   if (/password must be/.test(cause)) {
-    return refuse("it asks for a password. Give one in PGPASSWORD, or in the address");
+    return refuse("it asks for a password", "Give one in PGPASSWORD, or in the address.");
   }
   if (lacksTls(thrown)) return refuse("it has no TLS, which sslmode demands");
   if (/certificate|altnames|issuer/i.test(cause)) {
     return refuse(
-      `its certificate is not accepted (${cause}). Give its CA with sslrootcert=FILE, and use ` +
-        "a host name that the certificate has",
+      `its certificate is not accepted (${cause})`,
+      "Give its CA with sslrootcert=FILE, and use a host name that the certificate has.",
     );
   }
   return new Outage(cause);

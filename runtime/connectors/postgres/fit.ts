@@ -1,6 +1,7 @@
 import { findColumn } from "../../formats/values/names.ts";
 import { FIELD_DECIMALS } from "../../model/decimal.ts";
 import { UsageError } from "../../util/errors.ts";
+import { setting } from "../../util/setting.ts";
 import type { ScalarKind, Schema } from "../../model/schema.ts";
 import type { TableColumn } from "./catalog.ts";
 
@@ -74,10 +75,10 @@ export function fitColumns(
     }
   }
   if (faults.length === 0) return { bindings, cautions };
-  throw new UsageError(
-    `${place} does not fit the results: ${faults.join("; ")}. ` +
-      "Alter the table, or name a new one with --sink.",
-  );
+  throw new UsageError(`${place} does not fit the results: ${faults.join("; ")}.`, {
+    place,
+    remedy: `Alter the table, or name a new one with ${setting("sink")}.`,
+  });
 }
 
 function takes({ type, limits: [, scale = 0] }: TableColumn, kind: ScalarKind): boolean {

@@ -108,8 +108,7 @@ function refusalError(place: string, { message, sqlState }: Refusal): RunError {
   const [, advice = "Fix that"] = ADVICE.find(([start]) => sqlState.startsWith(start)) ?? [];
   return new RunError(`Cannot write to ${place}: ${message}.`, {
     place,
-    remedy: `${advice}, and run again: with the same ${
-      setting("state")
-    }, no row is lost or repeated.`,
+    remedy: `${advice}, and run again: with the same ${setting("state")}, no row is lost ` +
+      "or repeated.",
   });
 }

@@ -41,7 +41,9 @@ export function createPostgresLoader(url: string, { layout, signal }: TableOptio
       return await readRows(connection, shape, layout, signal);
     } catch (thrown) {
       if (!(thrown instanceof Outage || thrown instanceof Refusal)) throw thrown;
-      throw new RunError(`Cannot read ${address.place}: ${thrown.message}.`);
+      throw new RunError(`Cannot read ${address.place}: ${thrown.message}.`, {
+        place: address.place,
+      });
     } finally {
       await connection.close();
     }
@@ -112,7 +114,7 @@ async function readRows(
       if (bad !== undefined) {
         const key = cells[keyIndex];
         const which = key ? `, with ${layout.keyField} ${quote(key)}` : "";
-        throw new RunError(`Bad row in ${place}${which}: ${bad.error}.`);
+        throw new RunError(`Bad row in ${place}${which}: ${bad.error}.`, { place });
       }
       rows.add(shape.makeRow(values));
     }
@@ -126,16 +128,16 @@ function chooseColumns(
   { readers, declared, layout }: RowShape,
   columns: readonly TableColumn[],
 ): (TableColumn | undefined)[] {
-  if (columns.length === 0) throw new RunError(`There is no ${place}.`);
+  if (columns.length === 0) throw new RunError(`There is no ${place}.`, { place });
   const names = columns.map(({ name }) => name);
   return readers.map(({ name, column, required }) => {
     const found = findColumn(names, column, declared);
     if (found.length === 1) return columns[found[0]];
     const lack = `${place} has ${found.length === 0 ? "no column" : "several columns"} for ${name}`;
-    const wayOn = `Its columns are ${listNames(names)}. Name one with ${fieldFlag(layout, name)}.`;
-    if (required || column !== name || found.length > 1) throw new RunError(`${lack}. ${wayOn}`);
+    const remedy = `Its columns are ${listNames(names)}. Name one with ${fieldFlag(layout, name)}.`;
+    if (required || column !== name || found.length > 1) throw new RunError(`${lack}. ${remedy}`);
     layout.toldAbsent?.add(name);
-    layout.notify(`${lack}, so it is missing in every row. ${wayOn}`);
+    layout.notify(`${lack}, so it is missing in every row. ${remedy}`);
     return undefined;
   });
 }

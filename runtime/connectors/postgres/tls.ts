@@ -56,5 +56,5 @@ function readPem(setting: string, path: string | undefined): string | undefined 
     throw new UsageError(`Cannot read the file of ${setting}: ${messageOf(error)}.`);
   }
   if (text.includes("-----BEGIN ")) return text;
-  throw new UsageError(`${path}, given as ${setting}, is not in PEM format.`);
+  throw new UsageError(`${path}, given as ${setting}, is not in PEM format.`, { place: path });
 }

@@ -1,5 +1,6 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { messageOf, RunError } from "../../util/errors.ts";
+import { setting } from "../../util/setting.ts";
 import type { Outbox, Sink, SinkOptions } from "../../model/sink.ts";
 import { holdStatusLines } from "./status_lines.ts";
 
@@ -28,15 +29,14 @@ async function writeSome(bytes: Uint8Array): Promise<number> {
   } catch (error) {
     if (error instanceof Deno.errors.WouldBlock) return delay(FULL_PIPE_RETRY_MS, 0);
     if (error instanceof Deno.errors.BrokenPipe) {
-      throw new StdoutClosedError(
-        "Standard output was closed by the program that read it. " +
-          "To keep every row, write to a file with --sink.",
-      );
+      throw new StdoutClosedError("Standard output was closed by the program that read it.", {
+        remedy: `To keep every row, write to a file with ${setting("sink")}.`,
+      });
     }
-    throw new RunError(
-      `Cannot write to standard output: ${messageOf(error)}. Write elsewhere with --sink.`,
-      { cause: error },
-    );
+    throw new RunError(`Cannot write to standard output: ${messageOf(error)}.`, {
+      remedy: `Write elsewhere with ${setting("sink")}.`,
+      cause: error,
+    });
   }
 }
 

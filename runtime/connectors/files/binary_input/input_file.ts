@@ -6,7 +6,7 @@ import { EddyError, messageOf, RunError } from "../../../util/errors.ts";
 import { BATCH_RECORDS_MAX, type SourceBatch } from "../../../model/source.ts";
 import { changedWhileReadError } from "../input/file_reader.ts";
 import type { FoundFile } from "../input/find_files.ts";
-import { createPause } from "../output/disk.ts";
+import { createPause } from "../../../util/disk.ts";
 import { slicesOf } from "../hive_parts.ts";
 import { folderValuesOf } from "./folder_values.ts";
 import { binaryFormatOfFile } from "./signature.ts";
@@ -39,8 +39,8 @@ async function explainingDamage<Value>(
     if (cause instanceof EddyError) throw cause;
     throw new RunError(
       `Cannot read ${path} as ${title}: ${quote(messageOf(cause))}. It may be damaged or cut ` +
-        "short. Export it again, or move it away.",
-      { cause },
+        "short.",
+      { place: path, remedy: "Export it again, or move it away.", cause },
     );
   }
 }

@@ -1,6 +1,7 @@
 import { type Answers, Conventions } from "../../../formats/values/conventions.ts";
 import type { RowShape } from "../../../formats/values/row_shape.ts";
 import { RunError } from "../../../util/errors.ts";
+import { setting } from "../../../util/setting.ts";
 import {
   BadRecord,
   badRecordError,
@@ -60,10 +61,10 @@ export class BinaryPartition implements Partition {
     const cursor = options.cursors[found.id] as BinaryCursor | undefined;
     const offset = cursor?.offset ?? 0;
     if (offset > 0 && cursor?.checksum !== file.checksum) {
-      throw new RunError(
-        `${found.path} has changed since it was read up to row ${offset}. Put it back as it was, ` +
-          "or start afresh with another --state.",
-      );
+      throw new RunError(`${found.path} has changed since it was read up to row ${offset}.`, {
+        place: found.path,
+        remedy: `Put it back as it was, or start afresh with another ${setting("state")}.`,
+      });
     }
     const conventions = new Conventions(offset > 0 ? cursor?.conventions : undefined);
     const partition = new BinaryPartition(file, shape, options, conventions, offset);

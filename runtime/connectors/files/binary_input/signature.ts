@@ -10,7 +10,7 @@ export function binaryFormatOfFile({ path }: FoundFile): Format | undefined {
     using file = Deno.openSync(path);
     file.readSync(head);
   } catch (error) {
-    throw new RunError(`Cannot read ${path}: ${messageOf(error)}.`, { cause: error });
+    throw new RunError(`Cannot read ${path}: ${messageOf(error)}.`, { place: path, cause: error });
   }
   return binaryFormatOf(head);
 }

@@ -8,7 +8,7 @@ const PACKED_CHUNK_BYTES_MAX = 64 * 1024;
 const OPEN_FILES_MAX = 16;
 
 export interface FileFeedOptions {
-  /** From `--encoding`. */
+  /** The encoding that the user gave. */
   readonly encoding: string | undefined;
   readonly chunkBytes: number;
   /** Where to start in the unpacked text. Default 0. */

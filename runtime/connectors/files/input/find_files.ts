@@ -85,8 +85,11 @@ export function findListedFiles(where: string, ids: readonly string[]): FoundFil
       return { id, path, sizeBytes, inode };
     } catch (error) {
       throw new RunError(
-        `Cannot read ${path}, which was there when the run started: ${messageOf(error)}. ` +
-          "Keep the files in place until the run ends, where every node sees them.",
+        `Cannot read ${path}, which was there when the run started: ${messageOf(error)}.`,
+        {
+          place: path,
+          remedy: "Keep the files in place until the run ends, where every node sees them.",
+        },
       );
     }
   });

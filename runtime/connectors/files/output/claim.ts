@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import type { SinkOptions } from "../../../model/sink.ts";
 import type { MarkerRules, OutputName } from "../../marker_rules.ts";
-import { makeFolder, namesIn, orMissing, sizeOf, unlessMissing } from "./disk.ts";
+import { makeFolder, namesIn, orMissing, sizeOf, unlessMissing } from "../../../util/disk.ts";
 import { inUseError, supersededError } from "./refusals.ts";
 import { listWorkFolders, WorkFolder } from "./work_folder.ts";
 import { isHeld, listLocks, writerSuffix } from "./writer_lock.ts";

@@ -1,4 +1,4 @@
-import { namesIn } from "./disk.ts";
+import { namesIn } from "../../../util/disk.ts";
 import { tooManyFoldersError } from "./refusals.ts";
 
 /** The most partition folders in one output. */

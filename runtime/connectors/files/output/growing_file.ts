@@ -1,5 +1,11 @@
 import { dirname } from "node:path";
-import { appendDurably, type Chunks, sizeOf, syncFolder, unlessMissing } from "./disk.ts";
+import {
+  appendDurably,
+  type Chunks,
+  sizeOf,
+  syncFolder,
+  unlessMissing,
+} from "../../../util/disk.ts";
 import type { WorkFolder } from "./work_folder.ts";
 
 /** Below this length a fresh copy costs no more than the syncs around it. */

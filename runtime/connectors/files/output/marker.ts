@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { crc32 } from "node:zlib";
 import type { Marker, UnreadableMarker } from "../../marker_rules.ts";
-import { appendDurably, orMissing, syncFolder, unlessMissing } from "./disk.ts";
+import { appendDurably, orMissing, syncFolder, unlessMissing } from "../../../util/disk.ts";
 import type { WorkFolder } from "./work_folder.ts";
 
 /** The format of the markers that this release writes. */

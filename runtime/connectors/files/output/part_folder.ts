@@ -11,7 +11,7 @@ import {
   sizeOf,
   syncFolder,
   unlessMissing,
-} from "./disk.ts";
+} from "../../../util/disk.ts";
 import { readMarker, writeMarker } from "./marker.ts";
 import { holdsParts, removeParts } from "./part_tree.ts";
 import type { WorkFolder } from "./work_folder.ts";

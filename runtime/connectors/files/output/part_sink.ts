@@ -6,7 +6,7 @@ import { UsageError } from "../../../util/errors.ts";
 import type { Row } from "../../../model/schema.ts";
 import type { Items, Outbox, ResultLayout, Sink, SinkOptions } from "../../../model/sink.ts";
 import { ClaimedSink, type OutputWriter } from "./claimed_sink.ts";
-import { type Chunks, forEachConcurrently, orMissing, sizeOf } from "./disk.ts";
+import { type Chunks, forEachConcurrently, orMissing, sizeOf } from "../../../util/disk.ts";
 import { FolderLimit } from "./folder_limit.ts";
 import {
   folderOutput,
@@ -161,8 +161,8 @@ export async function openPartSink(
   const { fields, partitionBy = null } = layout;
   if (partitionBy !== null && !Object.hasOwn(fields, partitionBy)) {
     throw new UsageError(
-      `Cannot partition ${folder} by ${partitionBy}: the results have no such column. ` +
-        `Name one of ${Object.keys(fields).join(", ")} in the job.`,
+      `Cannot partition ${folder} by ${partitionBy}: the results have no such column.`,
+      { place: folder, remedy: `Name one of ${Object.keys(fields).join(", ")} in the job.` },
     );
   }
   const shape: FolderShape = {

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { createPause, orMissing, syncFolder, unlessMissing } from "./disk.ts";
+import { createPause, orMissing, syncFolder, unlessMissing } from "../../../util/disk.ts";
 import { isShortened, SUCCESS_FILE, VALUE_FILE } from "./partition_name.ts";
 import type { WorkFolder } from "./work_folder.ts";
 

@@ -1,7 +1,7 @@
 import { messageOf, RunError } from "../../../util/errors.ts";
 import { setting } from "../../../util/setting.ts";
 import { type OutputName, placeSettingOf } from "../../marker_rules.ts";
-import { systemCodeOf } from "./disk.ts";
+import { systemCodeOf } from "../../../util/disk.ts";
 
 /** Another live process has the output. */
 export function inUseError(output: OutputName): RunError {

@@ -1,5 +1,5 @@
 import { basename, dirname, join } from "node:path";
-import { appendDurably, makeFolder, syncFolder, unlessMissing } from "./disk.ts";
+import { appendDurably, makeFolder, syncFolder, unlessMissing } from "../../../util/disk.ts";
 
 // A younger draft may be that of another process, which is about to rename it.
 const ABANDONED_DRAFT_AGE_MS = 60 * 60 * 1000;

@@ -1,5 +1,5 @@
 import { basename, join } from "node:path";
-import { namesIn, orMissing } from "./disk.ts";
+import { namesIn, orMissing } from "../../../util/disk.ts";
 
 const WORK_FOLDER = "staged";
 

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { namesIn, orMissing } from "./disk.ts";
+import { namesIn, orMissing } from "../../../util/disk.ts";
 
 const LOCK_NAME = /^lock(?:-(\w+)-(\d+))?$/;
 
