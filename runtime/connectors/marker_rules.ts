@@ -189,7 +189,6 @@ function aheadError(output: OutputName, sequence: number, committed: number): Ru
       `state ends at batch ${committed}, so going on would repeat rows. The state is an old copy ` +
       "or has lost commits, or another process has taken the run over.",
     {
-      code: "outputOccupied",
       place,
       remedy: `Restore the newer state, write elsewhere with ${placeSettingOf(output)}, or start ` +
         `again with a new ${setting("state")} and ${setting("overwrite")}.`,

@@ -47,7 +47,9 @@ serviceTest("openGroupOffsets shows the lag to the Java client", ["kafka"], asyn
   const at = (offset: number) => ({ offset, epoch: 0, topicId: null });
   offsets.commit({ 0: at(1), 1: at(4) });
   await waitFor("the first commit", async () => {
-    const found = await topic.admin((admin) => admin.fetchOffsets({ groupId: group }));
+    // The group's coordinator refuses while it loads.
+    const found = await topic.admin((admin) => admin.fetchOffsets({ groupId: group }))
+      .catch(() => []);
     return found.length > 0;
   });
   for (const offset of [2, 3, 7]) offsets.commit({ 0: at(offset) });

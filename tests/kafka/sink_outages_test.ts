@@ -62,6 +62,8 @@ serviceTest("openKafkaSink writes each row once through failures", ["kafka"], as
   });
 
   await t.step("waits for a broker that dies inside a transaction", async () => {
+    // A new broker on a busy machine may have been slow enough for a notice.
+    sink.notices.length = 0;
     actions.set("kafka: inside the transaction", () => broker.signal("SIGKILL"));
     const publishing = sink.publish(3);
     await waitFor("the notice", () => sink.notices.length > 0);

@@ -25,7 +25,11 @@ Deno.test("MarkerRules decides each finding at the start", async () => {
       const rules = new MarkerRules(OUT, { ...resumedAt(2), overwrite: index === 1 });
       const decision = rules.decideClaim(found, () => hasData);
       if (typeof outcome === "string") assert.equal(await decision, outcome);
-      else await assert.rejects(decision, outcome);
+      else {
+        // Other sinks are overwritten on the promise that this one can be too.
+        const code = typeof expected[1] === "string" ? "outputOccupied" : undefined;
+        await assert.rejects(decision, { message: outcome, code });
+      }
     }
   }
   const adding = new MarkerRules(
