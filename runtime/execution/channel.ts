@@ -20,6 +20,9 @@ const IN_FLIGHT_BYTES_MAX = 1 << 20;
 const PACKET_OVERHEAD_BYTES = 64;
 const IN_FLIGHT_PACKETS_MAX = IN_FLIGHT_BYTES_MAX / PACKET_OVERHEAD_BYTES;
 const FIRST_PROBE_MS = 50;
+/** So few bytes are acknowledged only after a while, so that one answer covers several packets. */
+const ACK_BYTES = IN_FLIGHT_BYTES_MAX / 4;
+const ACK_DELAY_MS = 20;
 const PROBE_GAP_MS_MAX = 400;
 
 interface Packet {
@@ -47,7 +50,9 @@ export class Channel {
   #expected = 0;
   readonly #early = new Map<number, Packet>();
   #parts: Uint8Array[] = [];
-  #owesAck = false;
+  /** What came since the last `ack`, and when the next is due. */
+  #owedBytes = 0;
+  #ackAtMs: number | undefined;
 
   constructor(
     private readonly payloadBytesMax: number,
@@ -78,8 +83,20 @@ export class Channel {
 
   /** Sends what is owed, and tells how soon it must be called again. */
   tick(elapsedMs: number): number {
-    if (this.#owesAck) this.transmit(Kind.ack, this.#expected);
-    this.#owesAck = false;
+    return Math.min(this.#ackIfDue(elapsedMs), this.#probeIfDue(elapsedMs));
+  }
+
+  #ackIfDue(elapsedMs: number): number {
+    if (this.#owedBytes === 0) return Infinity;
+    this.#ackAtMs ??= elapsedMs + ACK_DELAY_MS;
+    if (this.#owedBytes < ACK_BYTES && elapsedMs < this.#ackAtMs) return this.#ackAtMs - elapsedMs;
+    this.transmit(Kind.ack, this.#expected);
+    this.#owedBytes = 0;
+    this.#ackAtMs = undefined;
+    return Infinity;
+  }
+
+  #probeIfDue(elapsedMs: number): number {
     if (this.#inFlightCount === 0) return Infinity;
     this.#probeAtMs ??= elapsedMs + this.#probeGapMs;
     if (elapsedMs >= this.#probeAtMs) {
@@ -124,7 +141,7 @@ export class Channel {
   }
 
   #accept(sequence: number, packet: Packet): void {
-    this.#owesAck = true;
+    this.#owedBytes += costOf(packet.payload);
     if (sequence < this.#expected || sequence >= this.#expected + IN_FLIGHT_PACKETS_MAX) return;
     this.#early.set(sequence, packet);
     for (let next: Packet | undefined; (next = this.#early.get(this.#expected));) {

@@ -111,7 +111,8 @@ Deno.test("ChannelMux takes damaged packets without throwing or making up bytes"
       const packet = dice.chance(0.3) ? dice.damage(sound) : sound;
       unspentBytes += packet.length;
       if (addressOf(packet)) receiver.receive(packet);
-      assert.equal(receiver.tick(0), Infinity, `seed ${seed}`);
+      receiver.tick(0);
+      assert.equal(receiver.tick(1000), Infinity, `seed ${seed}`);
     }
     assert.ok(unspentBytes >= 0 && answers <= packets.length, `seed ${seed}`);
   }
