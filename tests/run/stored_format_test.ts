@@ -1,23 +1,23 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
 import assert from "node:assert/strict";
-import { dirname } from "node:path";
 import { gunzipSync } from "node:zlib";
+import { serviceTest } from "../services/mod.ts";
 import { Workspace } from "../support/eddy.ts";
 import { assertSameRows } from "../support/rows.ts";
+import { placesOf, restoreFiles } from "./stored/places.ts";
 import { INPUTS, placesIn, SINKS } from "./stored/runs.ts";
 
 const RECORDINGS = ["version_1.json.gz"];
 
+function read(recording) {
+  const bytes = Deno.readFileSync(new URL(`./stored/${recording}`, import.meta.url));
+  return JSON.parse(gunzipSync(bytes).toString());
+}
+
 for (const recording of RECORDINGS) {
   Deno.test(`runs stored in ${recording} go on to the right rows`, async () => {
     await using space = new Workspace();
-    const files = JSON.parse(
-      gunzipSync(await Deno.readFile(new URL(`./stored/${recording}`, import.meta.url))).toString(),
-    );
-    for (const [name, content] of Object.entries<string>(files)) {
-      await Deno.mkdir(dirname(space.at(name)), { recursive: true });
-      await Deno.writeFile(space.at(name), Uint8Array.fromBase64(content));
-    }
+    restoreFiles(space, read(recording));
     const rowsIn = async (name) =>
       (await space.rows(name)).map(({ processed_at: _, ...row }) => row);
     for (const [job, input] of Object.entries(INPUTS)) {
@@ -32,3 +32,30 @@ for (const recording of RECORDINGS) {
     }
   });
 }
+
+serviceTest(
+  "runs that the release d5021fa left halfway end with exact rows in every kind of sink",
+  ["kafka", "postgres", "redis", "nats"],
+  async (services, t) => {
+    await using plain = new Workspace();
+    await plain.run(["run", "ctr", ...INPUTS.ctr(plain), "--sink", "jsonl:expected.jsonl"]);
+    const expected = await plain.rows("expected.jsonl");
+
+    for (const [index, recorded] of read("d5021fa.json.gz").entries()) {
+      const { store, step } = recorded, asNode = ["--nats", services.nats.url];
+      const sizes = [store === "sqlite" ? [] : asNode, [], ["--workers", "2"]];
+      const size = sizes[(index + Math.floor(index / 3) + 1) % 3];
+      await t.step(`${store}, killed at ${step}, then ${size[0] ?? "alone"}`, async () => {
+        await using space = new Workspace();
+        const places = await placesOf(space, services, store);
+        await places.restore(recorded);
+        const { length } = recorded.topics.rows;
+        assert.ok(length > 0 && length < expected.length);
+        await space.run(["run", "ctr", ...INPUTS.ctr(space), ...places.flags, ...size], {
+          says: /Going on from checkpoint/,
+        });
+        for (const rows of Object.values(await places.rows())) assertSameRows(rows, expected);
+      });
+    }
+  },
+);

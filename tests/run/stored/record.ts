@@ -1,9 +1,9 @@
 // Records half-done runs for a new version of the stored formats: record.ts NAME.json.gz
 // Keep the earlier recordings, since every release must open them.
 import assert from "node:assert/strict";
-import { globSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import { Workspace } from "../../support/eddy.ts";
+import { saveFiles } from "./places.ts";
 import { INPUTS, placesIn } from "./runs.ts";
 
 await using space = new Workspace();
@@ -19,10 +19,7 @@ for (const [job, input] of Object.entries(INPUTS)) {
   ], { script, env }).ended;
   assert.equal(signal, "SIGKILL", stderr);
 }
-const files = globSync(["runs/**/*", "runs/**/.*/**/*"], { cwd: space.path })
-  .filter((name) => Deno.statSync(space.at(name)).isFile)
-  .map((name) => [name, Deno.readFileSync(space.at(name)).toBase64()]);
 await Deno.writeFile(
   new URL(Deno.args[0], import.meta.url),
-  gzipSync(JSON.stringify(Object.fromEntries(files))),
+  gzipSync(JSON.stringify(saveFiles(space, "runs"))),
 );
