@@ -5,11 +5,10 @@ import { patientOpeners } from "./patient_openers.ts";
 import type { ThreadSetup } from "./wire_cluster.ts";
 import { wireRun } from "./wire_run.ts";
 
-serveTasks(async ({ target, job: name, settings }: ThreadSetup, notify) => {
+serveTasks(async ({ target, job: name, settings }: ThreadSetup, notify, port) => {
   const job = (await loadJobs(target)).find((job) => job.name === name) as Job;
   const spec = wireRun(job, settings, { signal: new AbortController().signal, notify });
-  // The tables live as long as the thread.
-  await spec.loadTables();
+  await spec.followTables(port);
   // A wrong address has stopped the main thread by now.
   return { ...spec, ...patientOpeners(spec, () => true) };
 });

@@ -43,7 +43,7 @@ export async function runAsNode(
   const workers = (): number => scaler?.workers ?? settings.workers as number;
   let hasWorked = false;
   const patient = { ...run, ...patientOpeners(run, () => hasWorked) };
-  const pool = opened.use(new ThreadPool(patient, workers, THREAD_MAIN, setup));
+  const pool = opened.use(new ThreadPool(patient, workers, THREAD_MAIN, setup, run.shareTables));
   opened.use(await run.loadTables());
   // The others wait for a node that has joined, so it first loads its connectors and tries them.
   if (settings.nats) await SourceSurvey.of(run);

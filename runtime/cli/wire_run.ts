@@ -8,10 +8,10 @@ import { DEFAULT_STATE, isGenerated, type RunSettings } from "./settings.ts";
 import { stateKindOf } from "./state_address.ts";
 import { type WiredSinks, wireSinks } from "./wire_sinks.ts";
 import { readsStandardInput, wireSources } from "./wire_sources.ts";
-import { wireTables } from "./wire_tables.ts";
+import { type WiredTables, wireTables } from "./wire_tables.ts";
 
 /** A run that is ready to start, and what to tell the user about it. */
-export type WiredRun = RunSpec & WiredSinks & {
+export type WiredRun = RunSpec & WiredSinks & WiredTables & {
   readonly runName: string;
   readonly isEndless: boolean;
 };
@@ -46,7 +46,7 @@ export function wireRun(
     isEndless: (isEndless && !settings.untilEnd) || readsStandardInput(settings),
     ...around,
     ...sources,
-    loadTables: wireTables(plan, settings, around),
+    ...wireTables(plan, settings, around),
     ...wireSinks(plan, settings, name),
     openStore: state === undefined
       ? undefined

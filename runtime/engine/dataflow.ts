@@ -212,7 +212,6 @@ export class Dataflow {
     if (manyEnded) this.stages.forEach(({ actors }) => actors.forgetEnds());
     this.ids.sweep(() => {
       for (const { actors } of this.stages) actors.mark();
-      for (const cache of this.#around.tableCaches.values()) cache.mark();
     });
   }
 

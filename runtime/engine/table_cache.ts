@@ -1,49 +1,37 @@
-import { grownLength, type IdTable } from "../codec/id_table.ts";
-import { IntStack } from "../codec/int_stack.ts";
+import type { IdTable } from "../codec/id_table.ts";
 import type { TablePlan } from "../model/plan.ts";
 import type { Row } from "../model/schema.ts";
+import type { RowsByKey } from "../model/table.ts";
 
-/** The rows of one table that were found by an id, so that the id is spelled out only once. */
+const SLOTS = 1024;
+
+/** The latest rows of one table that were found by an id, so that a frequent id is not spelled out. */
 export class TableCache {
-  #table: ReadonlyMap<string, Row> | undefined;
-  /** By handle: the place in `#rows`, where 0 is none. */
-  #places = new Int32Array(4096);
-  #rows: (Row | undefined)[] = [undefined];
-  readonly #handles = new IntStack();
+  #table: RowsByKey | undefined;
+  #sweeps = 0;
+  /** By the low bits of a handle. No handle is 0. */
+  readonly #handles = new Int32Array(SLOTS);
+  readonly #rows: (Row | undefined)[] = Array(SLOTS).fill(undefined);
 
   constructor(private readonly ids: IdTable) {}
 
   find(table: TablePlan, handle: number): Row | undefined {
-    // Another map than before means that the table was refreshed.
-    const rows = table.rows();
-    if (rows !== this.#table) this.#startOver(rows);
-    const place = handle < this.#places.length ? this.#places[handle] : 0;
-    if (place === 0) return this.#learn(table, handle);
-    table.count.lookups++;
-    return this.#rows[place];
-  }
-
-  /** Keeps the ids from being freed. There are no more of them than the table has rows. */
-  mark(): void {
-    for (let at = 0; at < this.#handles.length; at++) this.ids.mark(this.#handles.at(at));
-  }
-
-  #learn(table: TablePlan, handle: number): Row | undefined {
+    const rows = table.rows(), slot = handle & SLOTS - 1;
+    // The table may have changed, and after a sweep a handle may stand for another id.
+    if (rows !== this.#table || this.ids.sweeps !== this.#sweeps) this.#startOver(rows);
+    if (this.#handles[slot] === handle) {
+      table.count.lookups++;
+      return this.#rows[slot];
+    }
     const row = table.get(this.ids.textOf(handle));
     if (row === undefined) return undefined;
-    if (handle >= this.#places.length) {
-      const places = new Int32Array(grownLength(this.#places.length, handle + 1));
-      places.set(this.#places);
-      this.#places = places;
-    }
-    this.#places[handle] = this.#rows.push(row) - 1;
-    this.#handles.push(handle);
-    return row;
+    this.#handles[slot] = handle;
+    return this.#rows[slot] = row;
   }
 
-  #startOver(table: ReadonlyMap<string, Row>): void {
-    while (this.#handles.length > 0) this.#places[this.#handles.pop()] = 0;
-    this.#rows = [undefined];
+  #startOver(table: RowsByKey): void {
+    this.#handles.fill(0);
     this.#table = table;
+    this.#sweeps = this.ids.sweeps;
   }
 }

@@ -11,12 +11,12 @@ const KEPT_SHARE_MAX = 0.7;
 let collect: ((options: object) => void) | undefined;
 
 /** V8 lets garbage grow to several times what is alive, which must not stop a run. */
-function collectGarbage(): void {
+export function collectGarbage(flavor: "regular" | "last-resort" = "last-resort"): void {
   if (!collect) {
     setFlagsFromString("--expose-gc");
     collect = runInNewContext("gc");
   }
-  collect!({ type: "major", execution: "sync", flavor: "last-resort" });
+  collect!({ type: "major", execution: "sync", flavor });
 }
 
 function isNear(shareOfLimit: () => number): boolean {

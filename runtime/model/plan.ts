@@ -7,6 +7,7 @@ import { type Params, type ParamValues, resolveParams } from "./param.ts";
 import type { Row, Schema, StateSchema } from "./schema.ts";
 import type { ResultLayout } from "./sink.ts";
 import type { AnyActor, InputPlan, SourcePlan, StagePlan, StreamIndex } from "./stage_plan.ts";
+import type { RowsByKey } from "./table.ts";
 import { suggest } from "../util/suggest.ts";
 import { planWatermarks, type WatermarkPlan } from "./watermark_plan.ts";
 
@@ -15,7 +16,7 @@ export type * from "./stage_plan.ts";
 export interface TablePlan extends Table, Lookup {
   readonly name: string;
   /** Whoever runs the plan sets this, once the table is loaded. */
-  rows: () => ReadonlyMap<string, Row>;
+  rows: () => RowsByKey;
   /** May be set as well, to hear of each key that has no row. */
   onMiss?: (key: string) => void;
   /** On this thread, since the plan was made. */

@@ -17,10 +17,16 @@ export interface TableOptions {
   readonly signal: AbortSignal;
 }
 
+/** A table's rows at one moment. Two lookups of a key need not give the same object. */
+export interface RowsByKey {
+  get(key: string): Row | undefined;
+  keys(): Iterable<string>;
+}
+
 /** A loaded table. It changes only between turns of the event loop. */
 export interface OpenTable {
-  /** By key. A refresh brings another map. */
-  readonly rows: ReadonlyMap<string, Row>;
+  /** A change brings another object. */
+  readonly rows: RowsByKey;
   /** Asks for a key again before the next refresh, where the table's place allows that. */
   noteMissing(key: string): void;
   close(): Promise<void>;

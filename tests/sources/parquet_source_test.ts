@@ -2,7 +2,8 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { DuckDBInstance } from "@duckdb/node-api";
 import { openParquetSink } from "../support/folder_sinks.ts";
-import { createFileLoader } from "../../runtime/connectors/files/table_loader.ts";
+import { locate } from "../../runtime/connectors/list.ts";
+import { openTable } from "../../runtime/connectors/tables/open_table.ts";
 import { field, type Row } from "../../runtime/model/schema.ts";
 import { SKIPPED } from "../../runtime/model/source.ts";
 import { layoutOf, SALES } from "../formats/support.ts";
@@ -122,10 +123,10 @@ Deno.test("a source and a table read back the Parquet sink's awkward partition v
   await using source = await open(folder.path, { layout: layoutOf(fields) });
   assert.deepEqual((await source.drain()).rows.sort((a, b) => Number(a.at) - Number(b.at)), rows);
 
-  const table = await createFileLoader(folder.path, {
+  const table = await openTable(locate("table", folder.path, "--table"), {
     layout: { ...layoutOf(fields), keyField: "sale_id" },
     refreshEveryMs: Infinity,
     signal: new AbortController().signal,
-  })();
-  assert.deepEqual(rows.map(({ sale_id }) => table?.byKey.get(String(sale_id))), rows);
+  });
+  assert.deepEqual(rows.map(({ sale_id }) => table.rows.get(String(sale_id))), rows);
 });

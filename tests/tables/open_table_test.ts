@@ -86,7 +86,7 @@ Deno.test("openTable keeps the last good rows through a spoilt file, and says so
 Deno.test("createFileLoader does not read an unchanged file again", async () => {
   using folder = scratch();
   const load = createFileLoader(folder.write("a.csv", `${HEADER}1,a,1\n`), optionsOf(1));
-  assert.equal((await load())?.byKey.size, 1);
+  assert.equal((await load())?.size, 1);
   assert.equal(await load(), undefined);
 });
 

@@ -10,7 +10,7 @@ export interface Fault extends ErrorData {
 }
 
 export type ToThread<Setup = unknown> =
-  | { readonly kind: "setup"; readonly setup: Setup }
+  | { readonly kind: "setup"; readonly setup: Setup; readonly port: MessagePort }
   | { readonly kind: "start"; readonly order: TaskSpec }
   | { readonly kind: "stop" }
   | { readonly kind: "packet"; readonly packet: Uint8Array }

@@ -11,7 +11,11 @@ interface Scope<Setup> {
 
 /** The main function of a worker's thread: it works the tasks that its node hands it. */
 export function serveTasks<Setup>(
-  makeSpec: (setup: Setup, notify: (message: string) => void) => Promise<RunSpec>,
+  makeSpec: (
+    setup: Setup,
+    notify: (message: string) => void,
+    port: MessagePort,
+  ) => Promise<RunSpec>,
 ): void {
   const scope = globalThis as unknown as Scope<Setup>;
   const post = (message: FromThread, ...transfer: ArrayBufferLike[]): void =>
@@ -50,7 +54,7 @@ export function serveTasks<Setup>(
     if (data.kind === "packet") task?.receive(data.packet);
     else if (data.kind === "stop") stop.abort();
     else if (data.kind === "setup") {
-      ready = makeSpec(data.setup, (message) => post({ kind: "notice", message }));
+      ready = makeSpec(data.setup, (message) => post({ kind: "notice", message }), data.port);
       // The first task reports it.
       ready.catch(() => {});
     } else if (data.kind === "start") {

@@ -3,19 +3,32 @@ import type { WorkerPool } from "../node_tasks.ts";
 import { startTask, type Task, type TaskPort, type TaskSpec } from "../../execution/task.ts";
 import { fromFault, type FromThread, toFault, type ToThread } from "./messages.ts";
 
+/** A port that a thread gets with its setup, for what is no part of a task. */
+interface SidePort {
+  readonly port: MessagePort;
+  close(): void;
+}
+
 /** A worker's thread, as the node sees it. */
 class Thread {
   readonly #worker: Worker;
   #task: { readonly port: TaskPort; readonly ended: PromiseWithResolvers<void> } | undefined;
 
-  constructor(script: URL, setup: unknown, private readonly notify: (message: string) => void) {
+  constructor(
+    script: URL,
+    setup: unknown,
+    private readonly side: SidePort,
+    private readonly notify: (message: string) => void,
+  ) {
     this.#worker = new Worker(script, { type: "module" });
     this.#worker.onmessage = ({ data }: MessageEvent<FromThread>) => this.#hear(data);
     this.#worker.onerror = (event) => {
       event.preventDefault();
       this.#task?.ended.reject(new Error(`A worker's thread died: ${event.message}`));
     };
-    this.#post({ kind: "setup", setup });
+    this.#worker.postMessage({ kind: "setup", setup, port: side.port } satisfies ToThread, [
+      side.port,
+    ]);
   }
 
   start(order: TaskSpec, port: TaskPort, signal: AbortSignal): Task {
@@ -30,6 +43,7 @@ class Thread {
   }
 
   close(): void {
+    this.side.close();
     this.#worker.terminate();
   }
 
@@ -66,12 +80,13 @@ export class ThreadPool implements WorkerPool, Disposable {
   /** From thread 1 on. */
   readonly #threads: Thread[] = [];
 
-  /** @param script Calls `serveTasks`, whose function gets `setup`. */
+  /** @param script Calls `serveTasks`, whose function gets `setup` and a port of `connect`. */
   constructor(
     private readonly spec: RunSpec,
     readonly count: () => number,
     private readonly script: URL,
     private readonly setup: unknown,
+    private readonly connect: () => SidePort,
   ) {
     for (let thread = 1; thread < count(); thread++) this.#thread(thread);
   }
@@ -90,6 +105,11 @@ export class ThreadPool implements WorkerPool, Disposable {
   }
 
   #thread(thread: number): Thread {
-    return this.#threads[thread - 1] ??= new Thread(this.script, this.setup, this.spec.notify);
+    return this.#threads[thread - 1] ??= new Thread(
+      this.script,
+      this.setup,
+      this.connect(),
+      this.spec.notify,
+    );
   }
 }

@@ -1,7 +1,7 @@
 /** Where nearly every lookup misses, these bound the cost to the run and to the server. */
-const NEW_KEYS_MAX = 1000;
+export const NEW_KEYS_MAX = 1000;
 const KEYS_MAX = 5000;
-const KEY_CHARS_MAX = 1000;
+export const KEY_CHARS_MAX = 1000;
 
 /** The latest keys that a table had no row for. */
 export class MissingKeys {
@@ -17,7 +17,7 @@ export class MissingKeys {
   }
 
   /** Those that are still worth asking for. */
-  wanted(rows: ReadonlyMap<string, unknown>, nowMs: number): string[] {
+  wanted(rows: { has(key: string): boolean }, nowMs: number): string[] {
     const missed = this.#missedAtMs;
     for (const key of this.#new) {
       missed.delete(key);

@@ -1,9 +1,7 @@
 import { quote } from "../../formats/values/names.ts";
 import type { Row } from "../../model/schema.ts";
 import type { TableLayout } from "../../model/table.ts";
-
-/** Rows share the first so many distinct texts of a field, which covers any kind of category. */
-const SHARED_TEXTS_MAX = 4096;
+import { ImageWriter, type TableImage } from "./table_image.ts";
 
 /** Reads a table anew, or gives undefined when it is known not to have changed. */
 export type TableLoader = () => Promise<TableRows | undefined>;
@@ -17,47 +15,50 @@ export interface KeyFetcher {
 
 /** The rows of one load, by key. They keep none of the input alive. */
 export class TableRows {
-  readonly byKey: Map<string, Row> = new Map();
   readonly #layout: TableLayout;
-  readonly #textFields: { name: string; shared: Map<string, string> }[];
+  readonly #writer = new ImageWriter();
+  /** The fields but the key, and whether any row has a value for each. */
+  readonly #columns: readonly string[];
+  readonly #hasValue: boolean[];
+  readonly #values: unknown[] = [];
   #repeatedKey: string | undefined;
 
   constructor(layout: TableLayout) {
     this.#layout = layout;
-    this.#textFields = Object.entries(layout.fields)
-      .filter(([name, { kind }]) => kind === "text" && name !== layout.keyField)
-      .map(([name]) => ({ name, shared: new Map() }));
+    this.#columns = Object.keys(layout.fields).filter((name) => name !== layout.keyField);
+    this.#hasValue = this.#columns.map(() => false);
   }
 
-  /** Takes over a row. It replaces an earlier one with its key. */
+  get size(): number {
+    return this.#writer.size;
+  }
+
+  /** It replaces an earlier row with its key. */
   add(row: Row): void {
-    for (const { name, shared } of this.#textFields) {
-      const text = row[name];
-      if (typeof text !== "string") continue;
-      const known = shared.get(text);
-      if (known !== undefined) row[name] = known;
-      else if (shared.size < SHARED_TEXTS_MAX) shared.set(text, text);
+    const columns = this.#columns, values = this.#values;
+    for (let at = 0; at < columns.length; at++) {
+      if ((values[at] = row[columns[at]]) !== null) this.#hasValue[at] = true;
     }
-    const { keyField } = this.#layout;
-    const key = row[keyField] as string;
-    const { size } = this.byKey;
-    if (this.byKey.set(key, row).size === size) this.#repeatedKey ??= key;
+    const key = row[this.#layout.keyField] as string;
+    if (!this.#writer.put(key, values)) this.#repeatedKey ??= key;
+  }
+
+  image(): TableImage {
+    return this.#writer.image();
   }
 
   /** What the user should know about these rows. */
   remark(): string | undefined {
     const { source, keyField } = this.#layout;
-    if (this.byKey.size === 0) return `Table ${source} has no rows, so no lookup finds one.`;
+    if (this.size === 0) return `Table ${source} has no rows, so no lookup finds one.`;
     if (this.#repeatedKey === undefined) return this.#remarkOnEmptyColumns();
     return `Table ${source} has several rows for one ${keyField}, such as ` +
       `${quote(this.#repeatedKey)}. The last of them stands.`;
   }
 
   #remarkOnEmptyColumns(): string | undefined {
-    const { source, fields } = this.#layout;
-    const empty = Object.keys(fields).filter((name) =>
-      !this.#layout.toldAbsent?.has(name) && this.byKey.values().every((row) => row[name] === null)
-    );
+    const { source, toldAbsent } = this.#layout;
+    const empty = this.#columns.filter((name, at) => !toldAbsent?.has(name) && !this.#hasValue[at]);
     return empty.length === 0 ? undefined : `Table ${source} has no value for ${empty.join(", ")}.`;
   }
 }
