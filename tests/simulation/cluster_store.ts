@@ -6,6 +6,7 @@ import {
   Superseded,
   type View,
 } from "../../runtime/cluster/cluster_store.ts";
+import type { StateStore } from "../../runtime/checkpoint/store.ts";
 import type { Dice } from "./dice.ts";
 import type { Process, Server } from "./process.ts";
 import type { Timeline } from "./timeline.ts";
@@ -68,6 +69,13 @@ export class SimulatedClusterStore implements Server {
         }),
       close: () => Promise.resolve(),
     };
+  }
+
+  /** The same blobs, for a process that has them to itself. */
+  async openAlone(process: Process): Promise<StateStore> {
+    const generation = await process.call(this, () => ++this.#generation);
+    const store = this.connect(process);
+    return { ...store, commit: (changes) => store.commit(generation, changes) };
   }
 
   #beat(member: Member): View {

@@ -8,6 +8,8 @@ export interface Scenario {
   readonly workload: Workload;
   readonly weather: Weather;
   readonly tuning: Tuning;
+  /** A lone process has one worker. Both it and threads have no network, and one process at a time. */
+  readonly shape: "lone" | "threads" | "nodes";
   readonly nodeCount: number;
   /** For how long the topics fill. Faults come in this time and shortly after. */
   readonly inputMs: number;
@@ -43,6 +45,7 @@ export async function drawScenario(dice: Dice): Promise<Scenario> {
       delayOdds: odds(),
     },
     tuning: await dice.draw(tunings),
+    shape: dice.pick(["lone", "lone", "threads", "nodes", "nodes", "nodes", "nodes", "nodes"]),
     nodeCount: dice.pick([1, 2, 2, 2, 3, 3]),
     inputMs: dice.pick([1500, 4000, 8000]),
     checkpointEveryMs: dice.pick([100, 500, 5000]),

@@ -22,7 +22,13 @@ Deno.test("simulate replays a seed exactly, down to the bytes of each packet", a
 });
 
 Deno.test("a coordinator that wins back its lease does not go on from its old checkpoint", async () => {
-  const scenario = { nodeCount: 1, inputMs: 12_000, checkpointEveryMs: 100, sinkLatencyMsMax: 2 };
+  const scenario = {
+    shape: "nodes",
+    nodeCount: 1,
+    inputMs: 12_000,
+    checkpointEveryMs: 100,
+    sinkLatencyMsMax: 2,
+  };
   let returns = 0;
   // It freezes between two generations, while another node comes, commits and crashes.
   function scheduleFaults(world: World): number {

@@ -34,7 +34,9 @@ export class Topic {
 
   open(process: Process, { cursors, owns, wake }: SourceContext): SourceReader {
     const partitionCount = this.logs.length;
-    const partitions = [...this.logs.keys()].filter((index) => owns!(index, partitionCount))
+    const partitions = [...this.logs.keys()].filter((index) =>
+      owns?.(index, partitionCount) ?? true
+    )
       .map((index) => new Cursor(this, index, Number(cursors[index] ?? 0), process, wake));
     const wakeSoon = (): void => void process.after(this.dice.between(1, 10), wake);
     if (partitions.length > 0) this.#wakers.add(wakeSoon);

@@ -1,3 +1,5 @@
+import { LoneClusterStore } from "../../runtime/cluster/lone_cluster_store.ts";
+import { runAlone } from "../../runtime/cluster/lone_node.ts";
 import { ClusterNode } from "../../runtime/cluster/node.ts";
 import { startTask } from "../../runtime/execution/task.ts";
 import type { Row } from "../../runtime/model/schema.ts";
@@ -60,22 +62,39 @@ export class World {
   }
 
   startNode(): void {
-    const { timeline, dice } = this, id = `n${this.nodes.length}`;
-    const process = new Process(id, timeline, dice), workers = dice.pick([1, 1, 1, 2, 2, 3]);
+    const { timeline, dice, scenario: { shape } } = this, id = `n${this.nodes.length}`;
+    if (shape !== "nodes" && this.running.length > 0) return;
+    const process = new Process(id, timeline, dice);
+    const workers = shape === "lone" ? 1 : dice.pick([1, 1, 1, 2, 2, 3]);
     const node: Node = { process, stop: new AbortController(), workers, hasWorked: false };
-    const spec = this.#specOf(node), clusterStore = this.clusterStore.connect(process);
     this.nodes.push(node);
     timeline.note(`${id} starts with ${workers} workers`);
-    new ClusterNode({
-      ...{ id, label: id, definition: {}, spec, keepsState: true },
-      clusterStore: {
-        ...clusterStore,
-        beginGeneration: (id) => {
-          this.onGeneration(node);
-          return clusterStore.beginGeneration(id);
-        },
-      },
-      network: this.network.connect(process),
+    this.#run(node).then((outcome) => {
+      timeline.note(`${id} ends: ${outcome.end}`);
+      Object.assign(node, { outcome, endedAtMs: timeline.nowMs });
+    }, (cause) => {
+      if (node.stop.signal.aborted && cause === node.stop.signal.reason) return;
+      timeline.fail(new Error(`Node ${id} failed: ${cause.message}`, { cause }));
+    }).then(() => process.isDead = true);
+  }
+
+  async #run(node: Node): Promise<Outcome> {
+    const { process } = node,
+      { id } = process,
+      { shape } = this.scenario,
+      spec = this.#specOf(node);
+    if (shape === "lone") return await runAlone(spec);
+    const clusterStore = shape === "nodes"
+      ? this.clusterStore.connect(process)
+      : new LoneClusterStore(await spec.openStore!());
+    const beginGeneration = clusterStore.beginGeneration.bind(clusterStore);
+    clusterStore.beginGeneration = (id) => {
+      this.onGeneration(node);
+      return beginGeneration(id);
+    };
+    return await new ClusterNode({
+      ...{ id, label: id, definition: {}, spec, keepsState: true, clusterStore },
+      network: shape === "nodes" ? this.network.connect(process) : undefined,
       pool: {
         count: () => node.workers,
         start(_thread, order, port, signal) {
@@ -84,11 +103,7 @@ export class World {
         },
         releaseFrom() {},
       },
-    }).run().then((outcome) => {
-      timeline.note(`${id} ends: ${outcome.end}`);
-      Object.assign(node, { outcome, endedAtMs: timeline.nowMs });
-      process.isDead = true;
-    }, (cause) => timeline.fail(new Error(`Node ${id} failed: ${cause.message}`, { cause })));
+    }).run();
   }
 
   #specOf(node: Node): RunSpec {
@@ -101,6 +116,7 @@ export class World {
         await new Promise<void>((resolve) => process.after(dice.between(1, 60), resolve));
         return this.input.topics.map((topic, source) => topic.open(process, contexts[source]));
       },
+      openStore: () => this.clusterStore.openAlone(process),
       loadTables: () => Promise.resolve(new AsyncDisposableStack()),
       sinks: [(options) => this.rows.open(process, options)],
       openDeadLetters: (options) => this.deadLetters.open(process, options),
