@@ -51,7 +51,6 @@ export async function generateCommand(target: string, flags: FlagValues): Promis
   if (flags.text("kafka") === undefined && flags.text("out") === undefined) {
     throw new UsageError("Say where the records go, with --kafka BROKERS or --out DIR.");
   }
-  if (flags.text("out") === "") throw new UsageError("--out needs the name of a folder.");
   const jobs = (await loadJobs(target)).filter((job): job is Job => !isBatch(job));
   if (jobs.length === 0) throw new UsageError(`${target} is a batch job, and has no generator.`);
   const { signal } = stopOnSignals(), names = jobs.map(namesOf);

@@ -3,7 +3,6 @@ import { connectorFlags, readConnectorSettings } from "./connector_settings.ts";
 import { addFlags, type Flag, FlagValues } from "./flags.ts";
 import { GENERATE_FLAGS, generateCommand } from "./generate_command.ts";
 import { sayFailure } from "./messages.ts";
-import { runCommand } from "./run_command.ts";
 import { readParams, readRunSettings, RUN_FLAGS, SET_FLAG, stateFolderOf } from "./settings.ts";
 import { VERSION } from "./version.ts";
 
@@ -37,7 +36,8 @@ const SUBCOMMANDS: readonly Subcommand[] = [
       "run ctr --source impressions=impressions.csv --source clicks=clicks.csv --sink console",
       "run ctr --kafka localhost:9092 --state redis://localhost",
     ],
-    act: ([job], flags) => runCommand(job, readRunSettings(flags)),
+    act: async ([job], flags) =>
+      (await import("./run_command.ts")).runCommand(job, readRunSettings(flags)),
   },
   {
     usage: "explain <JOB>",

@@ -83,6 +83,7 @@ Deno.test("the folders of connectors and of formats form no cycle", () => {
 Deno.test("each format in the list is a kind of sink", () => {
   for (const { name } of FORMATS) {
     assert.equal(locate("sink", `${name}:out`, "").disk.path, "out");
+    assert.equal(locate("results", `${name}:out`, "").disk.path, "out");
   }
 });
 
