@@ -31,7 +31,7 @@ export class HandleSet implements IdSet {
   }
 
   /** A new set over the same ids. */
-  emptyTwin(): HandleSet {
+  emptyCopy(): HandleSet {
     return new HandleSet(this.#ids);
   }
 

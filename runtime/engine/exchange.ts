@@ -141,6 +141,9 @@ export class Exchange implements Peers {
           reached.frameAheadOfBarrier++;
           break;
         }
+        if (said.snapshots < this.#own.snapshots && !reader.done) {
+          throw new DecodeError("a frame has messages from before the last snapshot");
+        }
         incoming.shift();
         this.#dataflow.watermarks.noteLateRecord(said.watermarks[NEWEST_LATE_RECORD]);
         this.#deliver(reader);

@@ -12,7 +12,7 @@ class SetOverlay implements IdSet {
   }
 
   add(id: Id | string): boolean {
-    return !this.set.has(id) && (this.#added ??= this.set.emptyTwin()).add(id);
+    return !this.set.has(id) && (this.#added ??= this.set.emptyCopy()).add(id);
   }
 
   has(id: Id | string): boolean {
