@@ -31,9 +31,9 @@ export class ActorSnapshots implements Saver {
   #end = FIRST_PLACE;
 
   constructor(
-    private readonly stageIndex: number,
+    public stageNumber: number,
     private readonly actors: ActorStore,
-    private readonly plan: StagePlan,
+    readonly plan: StagePlan,
     private readonly ids: IdTable,
   ) {
     this.#codec = createRowCodec(plan.state, ids);
@@ -141,7 +141,7 @@ export class ActorSnapshots implements Saver {
   }
 
   #writeKey(writer: ByteWriter, key: number): void {
-    writer.count(this.stageIndex);
+    writer.count(this.stageNumber);
     writer.count(this.ids.lengthOf(key));
     this.ids.writeBytes(writer, key);
   }

@@ -45,7 +45,7 @@ export class Dataflow {
   readonly delivered: Float64Array;
   peers: Peers | undefined;
   /** For the stages with state. Only they are numbered, so others may come and go. */
-  #snapshots: readonly ActorSnapshots[] = [];
+  #snapshots: readonly ActorSnapshots[];
   readonly #around: Surroundings;
   #batchRoute: Route | undefined;
   #scratch: Dataflow | undefined;
@@ -87,14 +87,17 @@ export class Dataflow {
     });
     this.delivered = new Float64Array(this.stages.length);
     const keeping = this.stages.filter(({ plan }) => !plan.isStateless);
-    this.numberStages(keeping.map(({ plan }) => plan.id));
+    this.#snapshots = keeping.map(({ actors, plan }, index) =>
+      new ActorSnapshots(index, actors, plan, ids)
+    );
   }
 
   /** Sets the numbers that snapshots give the stages with state. Not after a restore. */
   numberStages(stageIds: readonly string[]): void {
     this.#snapshots = stageIds.map((id, number) => {
-      const { actors, plan } = this.stages.find((stage) => stage.plan.id === id)!;
-      return new ActorSnapshots(number, actors, plan, this.ids);
+      const snapshots = this.#snapshots.find(({ plan }) => plan.id === id)!;
+      snapshots.stageNumber = number;
+      return snapshots;
     });
   }
 
