@@ -5,11 +5,11 @@ import { createInterface } from "node:readline";
 import { locate } from "../connectors/list.ts";
 import { StdoutClosedError, writeToStdout } from "../connectors/terminal/stdout.ts";
 import { Table } from "../connectors/terminal/table.ts";
-import type { Receipt } from "../engine/dead_letter.ts";
+import type { RawRecord } from "../engine/dead_letter.ts";
 import { RunError, UsageError } from "../util/errors.ts";
 import { say } from "./messages.ts";
 
-type Letter = Receipt & { readonly reason: string; readonly error: string };
+type Letter = RawRecord & { readonly reason: string; readonly error: string };
 
 export interface DeadLetterQuery {
   /** `raw` gives each record as it came, ready to be fixed and read again. */

@@ -109,7 +109,8 @@ export async function runCommand(target: string, settings: RunSettings): Promise
   using guard = new MemoryGuard(settings.memoryLimitBytes, runs.map(({ handle }) => handle), stop);
   let finishedCount = 0;
   const streams = runs.map(async ({ own, handle, isDemo, ...wired }) => {
-    // The tables of several jobs scroll too fast to read. Rows with no other sink are still printed.
+    // The tables of several jobs scroll too fast to read. Rows with no other sink are still
+    // printed.
     const hidesTables = liveView && runs.length > 1 && own.sinks.length === 0 &&
       wired.sinks.length > 1;
     const run = {

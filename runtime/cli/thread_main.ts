@@ -1,7 +1,7 @@
 import { serveTasks } from "../cluster/threads/serve_tasks.ts";
 import type { Job } from "../model/job.ts";
 import { loadJobs } from "./load_jobs.ts";
-import { patientOpeners } from "./patient_openers.ts";
+import { retryingOpeners } from "./retrying_openers.ts";
 import type { ThreadSetup } from "./wire_cluster.ts";
 import { wireRun } from "./wire_run.ts";
 
@@ -10,5 +10,5 @@ serveTasks(async ({ target, job: name, settings }: ThreadSetup, notify, port) =>
   const spec = wireRun(job, settings, { signal: new AbortController().signal, notify });
   await spec.followTables(port);
   // A wrong address has stopped the main thread by now.
-  return { ...spec, ...patientOpeners(spec, () => true) };
+  return { ...spec, ...retryingOpeners(spec, () => true) };
 });

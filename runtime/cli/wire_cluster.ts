@@ -8,7 +8,7 @@ import { ThreadPool } from "../cluster/threads/thread_pool.ts";
 import type { JobHandle } from "../execution/job_handle.ts";
 import type { RunObserver } from "../model/status.ts";
 import type { Outcome } from "../execution/outcome.ts";
-import { patientOpeners } from "./patient_openers.ts";
+import { retryingOpeners } from "./retrying_openers.ts";
 import type { RunSettings } from "./settings.ts";
 import type { WiredRun } from "./wire_run.ts";
 import { locateTable } from "./wire_tables.ts";
@@ -42,8 +42,8 @@ export async function runAsNode(
   const scaler = settings.workers === "auto" ? new Autoscaler(availableParallelism()) : undefined;
   const workers = (): number => scaler?.workers ?? settings.workers as number;
   let hasWorked = false;
-  const patient = { ...run, ...patientOpeners(run, () => hasWorked) };
-  const pool = opened.use(new ThreadPool(patient, workers, THREAD_MAIN, setup, run.shareTables));
+  const retrying = { ...run, ...retryingOpeners(run, () => hasWorked) };
+  const pool = opened.use(new ThreadPool(retrying, workers, THREAD_MAIN, setup, run.shareTables));
   opened.use(await run.loadTables());
   // The others wait for a node that has joined, so it first loads its connectors and tries them.
   if (settings.nats) await SourceSurvey.of(run);
@@ -109,7 +109,7 @@ export async function runAsNode(
     id,
     label,
     definition,
-    spec: { ...patient, observer },
+    spec: { ...retrying, observer },
     clusterStore,
     network,
     pool,

@@ -22,10 +22,10 @@ function addressOf({ name, sample }: TablePlan, settings: RunSettings): string {
   const wantsSample = given === "sample" || (given === undefined && isGenerated(settings));
   if (wantsSample && sample) return fileURLToPath(sample);
   if (given) return given;
-  throw new UsageError(
-    `Table ${name} is missing. Add --table ${name}=WHERE with ${formsOf("table")}` +
+  throw new UsageError(`Table ${name} is missing.`, {
+    remedy: `Add --table ${name}=WHERE with ${formsOf("table")}` +
       (sample ? `, or --table ${name}=sample for traffic from eddy generate.` : "."),
-  );
+  });
 }
 
 export function locateTable(
@@ -44,7 +44,9 @@ export function wireTables(
 ): WiredTables {
   const names = plan.tables.map(({ name }) => name);
   for (const name of Object.keys(settings.tables).filter((name) => !names.includes(name))) {
-    throw new UsageError(`--table ${name}: the job has no such table. ${suggest(name, names)}`);
+    throw new UsageError(`--table ${name}: the job has no such table.`, {
+      remedy: suggest(name, names),
+    });
   }
   const wired = plan.tables.map((table) => {
     const { name: source, fields, key: keyField } = table, columns = columnsOf(table, settings);

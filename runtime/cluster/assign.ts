@@ -1,7 +1,9 @@
 import type { Assignment, Slot } from "../execution/assignment.ts";
 import type { Member } from "./cluster_store.ts";
 
-/** The slots that the members offer, with the first threads first. No more than there are shards. */
+/**
+ * The slots that the members offer, with the first threads first. No more than there are shards.
+ */
 export function slotsOf(members: readonly Member[], shardCount: number): Slot[] {
   return members.filter(({ leaving }) => !leaving)
     .flatMap(({ id, workers }) =>

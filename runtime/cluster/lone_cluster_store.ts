@@ -2,7 +2,9 @@ import type { StateStore, StoreChanges } from "../checkpoint/store.ts";
 import type { Assignment } from "../execution/assignment.ts";
 import { type ClusterStore, type Member, Superseded, type View } from "./cluster_store.ts";
 
-/** The cluster store of a run's only node. Its store, if it keeps state, keeps other processes out. */
+/**
+ * The cluster store of a run's only node. Its store, if it keeps state, keeps other processes out.
+ */
 export class LoneClusterStore implements ClusterStore {
   readonly place: string;
   #generation = 0;

@@ -125,7 +125,9 @@ export class ClusterNode {
     this.#notifier.notify();
   };
 
-  /** Waits for nodes of another protocol to stop, so that an upgrade can start its new ones first. */
+  /**
+   * Waits for nodes of another protocol to stop, so that an upgrade can start its new ones first.
+   */
   async #beat(leaving: boolean): Promise<View> {
     const { clusterStore, id, label, definition, pool, spec } = this.#options;
     for (let hasTold = false;; hasTold = true) {

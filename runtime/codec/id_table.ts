@@ -101,7 +101,9 @@ export class IdTable {
     return this.ofBytes(bytes.view, 0, bytes.length);
   }
 
-  /** Fills `pendingHandles`. The cache misses of a batch overlap, which makes each a tenth as dear. */
+  /**
+   * Fills `pendingHandles`. The cache misses of a batch overlap, which makes each a tenth as dear.
+   */
   resolvePendingIds(): void {
     const count = takePendingIds();
     for (let first = 0; first < count; first += PREFETCHED_IDS) {
@@ -229,7 +231,8 @@ export class IdTable {
     }
     let touched = 0;
     for (let pendingId = first; pendingId < end; pendingId++) {
-      // Without a branch, whose wrong guesses would cancel the reads: another id's entry reads cell 0.
+      // Without a branch, whose wrong guesses would cancel the reads: another id's entry reads cell
+      // 0.
       const entry = entries[pendingId],
         differs = (entry ^ index.tagOf(hashes[pendingId])) >>> bits;
       const handle = entry & mask & (differs - 1 >> 31), base = handle * CELL_WORDS;

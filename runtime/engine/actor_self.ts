@@ -6,7 +6,7 @@ import type { AnySelf, InputPlan, StagePlan, TablePlan } from "../model/plan.ts"
 import type { Id, Infer, Row, Schema } from "../model/schema.ts";
 import type { StageWatermarks } from "../model/watermark_plan.ts";
 import { enter, stageCounts } from "./record_counts.ts";
-import type { Receipt } from "./dead_letter.ts";
+import type { RawRecord } from "./dead_letter.ts";
 import type { Inbox, Outlet } from "./inbox.ts";
 import type { OutputBuffer } from "./output_buffer.ts";
 import type { TableCache } from "./table_cache.ts";
@@ -14,9 +14,9 @@ import type { Watermarks } from "./watermarks.ts";
 
 /** A record that came behind the watermark. It travels alone, so every message stems from it. */
 export interface LateRecord {
-  readonly receipt: Receipt;
+  readonly rawRecord: RawRecord;
   /** It becomes one dead letter, however many actors find it late. */
-  setAside: boolean;
+  isDeadLetter: boolean;
 }
 
 /** What the stages of one dataflow share. */
@@ -161,16 +161,16 @@ export class ActorSelf implements AnySelf {
 
   late(why: string, receipt?: string): void {
     const { lateRecord, sourceNames } = this.#stage.around;
-    if (receipt !== undefined) return this.#setAside(why, JSON.parse(receipt));
+    if (receipt !== undefined) return this.#addDeadLetter(why, JSON.parse(receipt));
     if (lateRecord) {
-      if (!lateRecord.setAside) this.#setAside(why, lateRecord.receipt);
-      lateRecord.setAside = true;
+      if (!lateRecord.isDeadLetter) this.#addDeadLetter(why, lateRecord.rawRecord);
+      lateRecord.isDeadLetter = true;
       return;
     }
     const inbox = this.#inbox;
     if (inbox) this.#refuseIfMadeLate(inbox, why);
     // The record itself is gone, so the letter holds what is left of it.
-    this.#setAside(why, {
+    this.#addDeadLetter(why, {
       source: sourceNames[(inbox ?? this.#stage.inboxes[0]).plan.source],
       stage: this.#stage.plan.id,
       raw: inbox ? this.quoteMessage(inbox) : this.quoteKey(),
@@ -179,7 +179,7 @@ export class ActorSelf implements AnySelf {
 
   receipt(): string | null {
     const { lateRecord } = this.#stage.around;
-    return lateRecord ? JSON.stringify(lateRecord.receipt) : null;
+    return lateRecord ? JSON.stringify(lateRecord.rawRecord) : null;
   }
 
   quoteMessage({ from, messages }: Inbox): string {
@@ -217,16 +217,16 @@ export class ActorSelf implements AnySelf {
   #count(name: string, kind: "skipped" | "remarks", rule: string): void {
     const { plan, around } = this.#stage, input = plan.inputs.find((input) => input.name === name);
     if (!input) throw new RangeError(`${name} is not the name of an input`);
-    const account = around.outputBuffer.bySource[input.source];
-    enter(account[kind], rule, 1);
-    enter(stageCounts(account, plan.id, this.#isOfRecords(input))[kind], rule, 1);
+    const counts = around.outputBuffer.bySource[input.source];
+    enter(counts[kind], rule, 1);
+    enter(stageCounts(counts, plan.id, this.#isOfRecords(input))[kind], rule, 1);
   }
 
-  #setAside(why: string, receipt: Receipt): void {
+  #addDeadLetter(why: string, rawRecord: RawRecord): void {
     const { plan, around: { outputBuffer } } = this.#stage;
-    outputBuffer.setAside("late", why, receipt);
+    outputBuffer.addDeadLetter("late", why, rawRecord);
     const isOfRecords = this.#isOfRecords(this.#inbox?.plan ?? plan.inputs[0]);
-    stageCounts(outputBuffer.accounts[receipt.source], plan.id, isOfRecords).late++;
+    stageCounts(outputBuffer.accounts[rawRecord.source], plan.id, isOfRecords).late++;
   }
 
   #isOfRecords({ from }: InputPlan): boolean {

@@ -8,7 +8,7 @@ import type { Row } from "../model/schema.ts";
 import type { SourceBatch } from "../model/source.ts";
 import { tuning } from "../util/tuning.ts";
 import { ActorSnapshots, type SnapshotTarget } from "./actor_snapshot.ts";
-import type { Receipt } from "./dead_letter.ts";
+import type { RawRecord } from "./dead_letter.ts";
 import { Outlet } from "./inbox.ts";
 import { OutputBuffer } from "./output_buffer.ts";
 import { type LateRecord, Stage, type Surroundings } from "./stage.ts";
@@ -146,25 +146,27 @@ export class Dataflow {
 
   /**
    * Queues a record of that batch until the next `advance`.
-   * @param receipt Set if it is behind the watermark. It is then delivered at once.
+   * @param rawRecord Set if it is behind the watermark. It is then delivered at once.
    */
-  push(source: number, record: Row, receipt?: Receipt): void {
+  push(source: number, record: Row, rawRecord?: RawRecord): void {
     const route = this.#batchRoute, frame = route?.direct!.frameOf(record);
-    if (frame) return route!.direct!.encode(startMessage(frame, route!, receipt), record);
+    if (frame) return route!.direct!.encode(startMessage(frame, route!, rawRecord), record);
     const outlet = this.#around.outlets[source];
     outlet.codec.admit(record);
     outlet.emit(record);
-    if (receipt) this.deliverLateRecord(receipt);
+    if (rawRecord) this.deliverLateRecord(rawRecord);
   }
 
   /** Takes the one message that is queued, which is behind the watermark, through all stages. */
-  deliverLateRecord(receipt: Receipt): void {
-    this.#around.lateRecord = { receipt, setAside: false };
+  deliverLateRecord(rawRecord: RawRecord): void {
+    this.#around.lateRecord = { rawRecord, isDeadLetter: false };
     this.#deliverFrom(0);
     this.#around.lateRecord = undefined;
   }
 
-  /** Delivers what is queued, then moves the watermarks and fires the timers that the budget allows. */
+  /**
+   * Delivers what is queued, then moves the watermarks and fires the timers that the budget allows.
+   */
   advance(watermark: number): void {
     this.throwIfFailed();
     this.#deliverFrom(0);
@@ -204,7 +206,10 @@ export class Dataflow {
     return [...unpackRows(outputBuffer.takeOutput().rows, this.#resultCodec)];
   }
 
-  /** Frees dead blocks and unused ids when that is due. Only actors may hold any: no batch, no queued message. */
+  /**
+   * Frees dead blocks and unused ids when that is due. Only actors may hold any: no batch, no
+   * queued message.
+   */
   compact(): void {
     this.ids.buildIndex();
     // One long task at a time keeps the pauses short.

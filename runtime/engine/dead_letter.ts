@@ -5,7 +5,7 @@ import type { Origin } from "../model/source.ts";
 export type DeadReason = "bad" | "late" | "future";
 
 /** A record as a dead letter shows it: its source, its position, and `raw` or `raw_base64`. */
-export interface Receipt {
+export interface RawRecord {
   readonly source: string;
   /** The header line, for a CSV record. */
   readonly header?: string;
@@ -18,7 +18,7 @@ export interface Receipt {
   readonly [position: string]: string | number | undefined;
 }
 
-export function receiptOf(source: string, { position, raw, header }: Origin): Receipt {
+export function rawRecordOf(source: string, { position, raw, header }: Origin): RawRecord {
   const bytes = Buffer.from(raw.buffer, raw.byteOffset, raw.length);
   const content = isUtf8(raw)
     ? { raw: bytes.toString() }
@@ -27,7 +27,7 @@ export function receiptOf(source: string, { position, raw, header }: Origin): Re
 }
 
 /** The dead letter, as one line of JSON. */
-export function deadLetterLine(reason: DeadReason, error: string, receipt: Receipt): string {
-  const { header, raw, raw_base64, ...place } = receipt;
+export function deadLetterLine(reason: DeadReason, error: string, rawRecord: RawRecord): string {
+  const { header, raw, raw_base64, ...place } = rawRecord;
   return JSON.stringify({ reason, ...place, error, header, raw, raw_base64 });
 }

@@ -5,7 +5,7 @@ import { BATCH_RECORDS_MAX } from "../model/source.ts";
 import { NEWEST_LATE_RECORD } from "../model/watermark_plan.ts";
 import { reached } from "../util/rare_branches.ts";
 import type { Dataflow, Peers } from "./dataflow.ts";
-import type { Receipt } from "./dead_letter.ts";
+import type { RawRecord } from "./dead_letter.ts";
 import { type FrameHeader, headerNumbers, readHeader } from "./frame_header.ts";
 import { ENDED, mergeProgress, type Progress } from "./progress.ts";
 import { createRoute, type Route, startMessage } from "./route.ts";
@@ -82,7 +82,7 @@ export class Exchange implements Peers {
     const { lateRecord } = this.#dataflow;
     for (const route of this.#routesByStage.get(stage) ?? []) {
       if (route.inbox.count === 0) continue;
-      if (lateRecord) divertLate(route, lateRecord.receipt);
+      if (lateRecord) divertLate(route, lateRecord.rawRecord);
       else route.divert();
     }
   }
@@ -110,7 +110,9 @@ export class Exchange implements Peers {
     if (numbers.some((number, at) => number !== this.#numbers[at])) this.#numbers = numbers;
   }
 
-  /** The peers that have something new to learn, and the bytes of the messages that wait for each. */
+  /**
+   * The peers that have something new to learn, and the bytes of the messages that wait for each.
+   */
   unsent(): { slot: number; bytes: number }[] {
     return this.#peers.filter(({ outgoing, told }) => outgoing.length > 0 || told !== this.#numbers)
       .map(({ index, outgoing }) => ({ slot: index, bytes: outgoing.length }));
@@ -186,37 +188,37 @@ export class Exchange implements Peers {
     for (let queued = 0; !reader.done;) {
       const tag = reader.count(), route = this.#routes.at(tag >>> 1);
       if (!route) throw new DecodeError("a frame names an input that the job lacks");
-      const receipt = tag & 1 ? readReceipt(reader, dataflow.plan) : undefined;
-      if (receipt || queued >= BATCH_RECORDS_MAX) {
+      const rawRecord = tag & 1 ? readRawRecord(reader, dataflow.plan) : undefined;
+      if (rawRecord || queued >= BATCH_RECORDS_MAX) {
         dataflow.advance(-Infinity);
         queued = 0;
       }
       takePendingIds();
       queued -= route.inbox.count;
-      route.receive(reader, receipt ? 0 : BATCH_RECORDS_MAX);
+      route.receive(reader, rawRecord ? 0 : BATCH_RECORDS_MAX);
       queued += route.inbox.count;
-      if (receipt) dataflow.deliverLateRecord(receipt);
+      if (rawRecord) dataflow.deliverLateRecord(rawRecord);
     }
   }
 }
 
-function divertLate(route: Route, receipt: Receipt): void {
+function divertLate(route: Route, rawRecord: RawRecord): void {
   const { inbox } = route, messages = inbox.messages.slice(0, inbox.count);
   inbox.count = 0;
   for (const message of messages) {
     const frame = route.frameOf(message);
-    if (frame) route.encode(startMessage(frame, route, receipt), message);
+    if (frame) route.encode(startMessage(frame, route, rawRecord), message);
     else inbox.messages[inbox.count++] = message;
   }
 }
 
-function readReceipt(reader: ByteReader, { sources }: Plan): Receipt {
+function readRawRecord(reader: ByteReader, { sources }: Plan): RawRecord {
   const text = reader.text();
   try {
-    const receipt: Receipt = JSON.parse(text);
-    if (sources.some(({ name }) => name === receipt.source)) return receipt;
+    const rawRecord: RawRecord = JSON.parse(text);
+    if (sources.some(({ name }) => name === rawRecord.source)) return rawRecord;
   } catch {
     // Refused below.
   }
-  throw new DecodeError("a frame holds a damaged receipt");
+  throw new DecodeError("a frame holds a damaged late record");
 }

@@ -3,7 +3,7 @@ import type { PackedRows } from "../codec/packed_rows.ts";
 import type { RowCodec } from "../codec/row_codec.ts";
 import type { Row } from "../model/schema.ts";
 import { type CountsBySource, emptyCounts, type SourceCounts } from "./record_counts.ts";
-import { deadLetterLine, type DeadReason, type Receipt } from "./dead_letter.ts";
+import { deadLetterLine, type DeadReason, type RawRecord } from "./dead_letter.ts";
 
 /** What a checkpoint hands to the sinks. */
 export interface Output {
@@ -20,7 +20,7 @@ const DEAD_LETTER_CHARS_MAX = 8 << 20;
 /** Where every record ends up: the record counts, and the output made since the last checkpoint. */
 export class OutputBuffer {
   readonly accounts: CountsBySource;
-  /** The same accounts, by the number of the source. */
+  /** The same counts, by the number of the source. */
   readonly bySource: readonly SourceCounts[];
   rowCount = 0;
   #rows = new ByteWriter();
@@ -54,9 +54,9 @@ export class OutputBuffer {
     this.rowCount++;
   }
 
-  setAside(reason: DeadReason, error: string, receipt: Receipt): void {
-    const line = deadLetterLine(reason, error, receipt);
-    this.accounts[receipt.source].setAside[reason]++;
+  addDeadLetter(reason: DeadReason, error: string, rawRecord: RawRecord): void {
+    const line = deadLetterLine(reason, error, rawRecord);
+    this.accounts[rawRecord.source].setAside[reason]++;
     this.#deadLetters.push(line);
     this.#deadLetterChars += line.length;
   }

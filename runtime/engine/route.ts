@@ -5,7 +5,7 @@ import type { IdTable } from "../codec/id_table.ts";
 import { leaveUnresolved, PENDING_IDS_MAX, pendingHashes } from "../codec/pending_ids.ts";
 import type { Row, Schema } from "../model/schema.ts";
 import { BadRecord, BATCH_RECORDS_MAX } from "../model/source.ts";
-import type { Receipt } from "./dead_letter.ts";
+import type { RawRecord } from "./dead_letter.ts";
 import type { Inbox } from "./inbox.ts";
 import { shardOf } from "./shards.ts";
 
@@ -35,10 +35,10 @@ export interface DirectRoute {
   encode(frame: ByteWriter, record: Row): void;
 }
 
-/** A late record's receipt comes before each of its messages, whose tag is then one higher. */
-export function startMessage(frame: ByteWriter, { tag }: Route, receipt?: Receipt): ByteWriter {
-  frame.count(receipt ? tag + 1 : tag);
-  if (receipt) frame.text(JSON.stringify(receipt));
+/** A late record as it came stands before each of its messages, whose tag is then one higher. */
+export function startMessage(frame: ByteWriter, { tag }: Route, rawRecord?: RawRecord): ByteWriter {
+  frame.count(rawRecord ? tag + 1 : tag);
+  if (rawRecord) frame.text(JSON.stringify(rawRecord));
   return frame;
 }
 

@@ -11,7 +11,7 @@ import {
 import { enter } from "./record_counts.ts";
 import { BatchLookahead } from "./batch_lookahead.ts";
 import type { Dataflow } from "./dataflow.ts";
-import { receiptOf } from "./dead_letter.ts";
+import { rawRecordOf } from "./dead_letter.ts";
 import { nullableFields, stillLacking } from "./lacking_fields.ts";
 import { PartitionTracker, type SavedPartition, type TimeRules } from "./partition_tracker.ts";
 import type { OutputBuffer } from "./output_buffer.ts";
@@ -42,10 +42,14 @@ export interface SourceSchedulerOptions extends Omit<TimeRules, "delayMs"> {
   readonly toldAbsent?: readonly ReadonlySet<string>[];
 }
 
-/** With more peers a worker hears from each less often, so they seem further behind than they are. */
+/**
+ * With more peers a worker hears from each less often, so they seem further behind than they are.
+ */
 const RECORDS_AHEAD_PER_PEER = 4000;
 const FUTURE_MS = 86_400_000;
-/** A watermark that the wall clock holds moves in such steps, since workers tell each other of each. */
+/**
+ * A watermark that the wall clock holds moves in such steps, since workers tell each other of each.
+ */
 const WALL_GRAIN_MS = 50;
 
 /** Reads the partitions in step, feeds their records to the dataflow and moves its watermark. */
@@ -147,11 +151,11 @@ export class SourceScheduler {
     const { source, clock } = tracker, { records } = batch, dataflow = this.#dataflow;
     const { name, time: timeField, only } = this.#options.plan.sources[source];
     const outputBuffer = this.#outputBuffer,
-      account = outputBuffer.bySource[source],
+      counts = outputBuffer.bySource[source],
       { delayMs } = this.#rules;
     dataflow.beginBatch(source, records);
-    account.read += records.length + batch.blanks;
-    if (batch.blanks > 0) enter(account.skipped, "empty", batch.blanks);
+    counts.read += records.length + batch.blanks;
+    if (batch.blanks > 0) enter(counts.skipped, "empty", batch.blanks);
     if (tracker.lacks.length > 0) {
       const told = this.#options.toldAbsent?.[source];
       tracker.lacks = stillLacking(tracker.lacks.filter((field) => !told?.has(field)), records);
@@ -162,14 +166,14 @@ export class SourceScheduler {
       const record = records[index];
       if (record instanceof BadRecord) {
         if (record === SKIPPED) {
-          enter(account.skipped, `other ${only?.field}`, 1);
+          enter(counts.skipped, `other ${only?.field}`, 1);
           continue;
         }
         const origin = batch.origin(index);
         if (this.#options.failOnBadRecord) {
           throw badRecordError(origin.position, record.error);
         }
-        outputBuffer.setAside("bad", record.error, receiptOf(name, origin));
+        outputBuffer.addDeadLetter("bad", record.error, rawRecordOf(name, origin));
         continue;
       }
       let timeMs = record[timeField] as number;
@@ -179,7 +183,7 @@ export class SourceScheduler {
       }
       if (floorMs === undefined && timeMs > wallMs + FUTURE_MS) {
         const error = `${timeField} is more than a day ahead of the wall clock`;
-        outputBuffer.setAside("future", error, receiptOf(name, batch.origin(index)));
+        outputBuffer.addDeadLetter("future", error, rawRecordOf(name, batch.origin(index)));
         continue;
       }
       const ownMs = floorMs ?? clock.trustedMs - delayMs;
@@ -192,7 +196,7 @@ export class SourceScheduler {
       else {
         dataflow.watermarks.noteLateRecord(timeMs);
         dataflow.push(source, record, {
-          ...receiptOf(name, batch.origin(index)),
+          ...rawRecordOf(name, batch.origin(index)),
           late_by_ms: Math.ceil(dataflow.watermark - timeMs),
           ...timeMs >= ownMs && { partition_was: tracker.repeatsOldTimes ? "stuck" : "idle" },
         });

@@ -5,7 +5,9 @@ import type { RowsByKey } from "../model/table.ts";
 
 const SLOTS = 1024;
 
-/** The latest rows of one table that were found by an id, so that a frequent id is not spelled out. */
+/**
+ * The latest rows of one table that were found by an id, so that a frequent id is not spelled out.
+ */
 export class TableCache {
   #table: RowsByKey | undefined;
   #sweeps = 0;

@@ -1,4 +1,4 @@
-import type { Clock } from "./spec.ts";
+import type { Clock } from "../util/system_clock.ts";
 
 /** Records are handled for this long, and then I/O has a turn. */
 export const SLICE_MS = 5;

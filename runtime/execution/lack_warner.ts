@@ -17,8 +17,8 @@ export class LackWarner {
 
   check({ accounts, partitions, finished }: Manifest): void {
     const countedMin = finished ? 1 : this.spec.isEndless ? ENDLESS_RECORDS_MIN : Infinity;
-    for (const [source, account] of Object.entries(accounts)) {
-      if (this.#warned.has(source) || recordCounts(account).counted < countedMin) continue;
+    for (const [source, counts] of Object.entries(accounts)) {
+      if (this.#warned.has(source) || recordCounts(counts).counted < countedMin) continue;
       const [first = [], ...others] = Object.values(partitions[source]).map(({ lacks }) =>
         lacks ?? []
       );

@@ -1,4 +1,4 @@
-import type { DeadReason, Receipt } from "../engine/dead_letter.ts";
+import type { DeadReason, RawRecord } from "../engine/dead_letter.ts";
 import { formatDuration } from "../util/duration.ts";
 import type { Plan } from "../model/plan.ts";
 import { describePosition, type Position } from "../model/source.ts";
@@ -14,7 +14,7 @@ const PLAUSIBLE_LATENESS_MS = 86_400_000;
 interface Untold {
   count: number;
   /** The one that was furthest behind, or else the first. */
-  worst?: Receipt;
+  worst?: RawRecord;
   toldAtMs: number;
 }
 
@@ -36,7 +36,7 @@ export class LateWarner {
       const start = `{"reason":"${reason}"`;
       for (const line of deadLetters) {
         if (!line.startsWith(start)) continue;
-        const letter: Receipt = JSON.parse(line);
+        const letter: RawRecord = JSON.parse(line);
         untold.count++;
         if (!untold.worst || latenessMs(letter) > latenessMs(untold.worst)) untold.worst = letter;
       }
@@ -55,18 +55,18 @@ export class LateWarner {
   }
 }
 
-function latenessMs({ late_by_ms = 0 }: Receipt): number {
+function latenessMs({ late_by_ms = 0 }: RawRecord): number {
   return late_by_ms;
 }
 
-function recordName(letter: Receipt): string {
+function recordName(letter: RawRecord): string {
   const place = "topic" in letter || "file" in letter
-    ? `in ${describePosition(letter as Receipt & Position)}`
+    ? `in ${describePosition(letter as RawRecord & Position)}`
     : `at stage ${letter.stage}`;
   return `the record of ${letter.source} ${place}`;
 }
 
-function lateAdvice(letter: Receipt, { delayMs, params }: Plan): string {
+function lateAdvice(letter: RawRecord, { delayMs, params }: Plan): string {
   const lateMs = latenessMs(letter);
   if (lateMs === 0) return `See ${recordName(letter)}.`;
   const behind = `Furthest behind the watermark was ${recordName(letter)}, by ${roughly(lateMs)}.`;

@@ -4,7 +4,8 @@ import type { Row } from "../model/schema.ts";
 import { REST_MS_MAX } from "./checkpoint_scheduler.ts";
 import type { Committer } from "./committer.ts";
 import type { LocalWorker } from "./messages.ts";
-import type { Clock, RunSpec } from "./spec.ts";
+import type { Clock } from "../util/system_clock.ts";
+import type { RunSpec } from "./spec.ts";
 
 /** Previews take at most one part in so many of the time, however often they are asked for. */
 const TIME_PARTS = 10;
@@ -12,7 +13,9 @@ const TIME_PARTS = 10;
 const CREDIT_MS_MAX = 10_000;
 const PRINT_EVERY_MS = 3000;
 
-/** The rows of a run's open windows, for those who watch. It can neither fail nor starve the run. */
+/**
+ * The rows of a run's open windows, for those who watch. It can neither fail nor starve the run.
+ */
 export class Preview {
   #rows: readonly Row[] = [];
   #freeAtMs = -Infinity;

@@ -5,8 +5,6 @@ import type { RunObserver } from "../model/status.ts";
 import type { StateStore } from "../checkpoint/store.ts";
 import type { Clock } from "../util/system_clock.ts";
 
-export type { Clock };
-
 /** What a run gives each source to open it. */
 export type SourceContext = Pick<SourceOptions, "cursors" | "wake" | "owns" | "listing"> & {
   readonly signal?: AbortSignal;

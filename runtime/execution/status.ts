@@ -32,8 +32,8 @@ export function statusOf(
     lookups: committer.manifest.lookups ?? {},
     accounts: Object.fromEntries(
       Object.entries(accounts).map((
-        [source, account],
-      ) => [source, recordCounts(account)]),
+        [source, counts],
+      ) => [source, recordCounts(counts)]),
     ),
   };
 }

@@ -236,7 +236,9 @@ class TaskLoop implements LocalWorker {
     this.#tellReport();
   }
 
-  /** A coordinator on this thread commits the segments with the manifest. Others store them first. */
+  /**
+   * A coordinator on this thread commits the segments with the manifest. Others store them first.
+   */
   async #acknowledge(snapshot: Snapshot): Promise<void> {
     this.#ended.signal.throwIfAborted();
     this.#chains = snapshot.chains;

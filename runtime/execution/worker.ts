@@ -13,7 +13,7 @@ import { SegmentWriter } from "../checkpoint/segments.ts";
 import type { Snapshot } from "./committer.ts";
 import { hotKeyWarning, type SourceWarningOptions, sourceWarnings } from "./source_warnings.ts";
 import { partitionStatus } from "./partition_status.ts";
-import type { Clock } from "./spec.ts";
+import type { Clock } from "../util/system_clock.ts";
 
 export interface WorkerOptions
   extends Omit<SourceSchedulerOptions, "saved" | "warnings">, SourceWarningOptions {
@@ -93,7 +93,9 @@ export class Worker {
     return lag >= BACKLOG_RECORDS_MIN;
   }
 
-  /** Handles what other workers sent, then its own sources. Tells whether there may be more to do. */
+  /**
+   * Handles what other workers sent, then its own sources. Tells whether there may be more to do.
+   */
   turn({ clock, untilMs, isHeldBack, hasBarrier }: Turn): boolean {
     const { dataflow, exchange } = this;
     dataflow.wallMs = clock.now();
@@ -109,7 +111,9 @@ export class Worker {
     return false;
   }
 
-  /** Fires some of the timers that are due, or else handles a batch. Tells whether there was work. */
+  /**
+   * Fires some of the timers that are due, or else handles a batch. Tells whether there was work.
+   */
   step(wallMs: number): boolean {
     const { dataflow } = this;
     dataflow.timerBudget.renew();

@@ -2,7 +2,7 @@ import { RunError } from "../util/errors.ts";
 import { invariant } from "../util/invariant.ts";
 import type { Json } from "../util/json.ts";
 import type { ActorStatus, WorkerStatus } from "../model/status.ts";
-import type { Clock } from "./spec.ts";
+import type { Clock } from "../util/system_clock.ts";
 import type { Row } from "../model/schema.ts";
 import { type Assignment, shardsOf } from "./assignment.ts";
 import {

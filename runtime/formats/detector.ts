@@ -14,7 +14,9 @@ const DETECTOR_MAKERS = await Promise.all(
   FORMATS.flatMap((format) => format.loadTextDetector?.() ?? []),
 );
 
-/** Tells text formats from content. All files of a source share one, and so its compiled decoders. */
+/**
+ * Tells text formats from content. All files of a source share one, and so its compiled decoders.
+ */
 export class FormatDetector {
   readonly shape: RowShape;
   readonly skimmed: RowShape;

@@ -101,8 +101,9 @@ export interface Partition {
   /** The records that wait to be taken, where the connector knows. */
   readonly lag?: number;
   /**
-   * From the first to the latest confirmation, in unbroken contact, that all it held has been taken.
-   * Unset while there is lag, something fetched but not taken, or no contact with the broker.
+   * From the first to the latest confirmation, in unbroken contact, that all it held has been
+   * taken. Unset while there is lag, something fetched but not taken, or no contact with the
+   * broker.
    */
   readonly caughtUp?: WallSpan;
   /**

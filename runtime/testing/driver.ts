@@ -31,7 +31,9 @@ function bytesIn(blobs: ReadonlyMap<string, Uint8Array>): number {
   return blobs.values().reduce((sum, blob) => sum + blob.length, 0);
 }
 
-/** Runs a production worker's turns and checkpoints, with arrays for topics and a map for the store. */
+/**
+ * Runs a production worker's turns and checkpoints, with arrays for topics and a map for the store.
+ */
 export class Driver implements JobDriver {
   readonly warnings: string[] = [];
   readonly #notify = (message: string): void => void this.warnings.push(message);

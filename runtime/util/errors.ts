@@ -20,7 +20,9 @@ export interface ErrorData {
   readonly remedy?: string;
 }
 
-/** A failure that Eddy expects. Code tells one from another by class or code, never by its words. */
+/**
+ * A failure that Eddy expects. Code tells one from another by class or code, never by its words.
+ */
 export abstract class EddyError extends Error implements ErrorData {
   /** The status that the command exits with. */
   abstract readonly exitStatus: number;

@@ -6,7 +6,7 @@ import { openParquetSink } from "../support/folder_sinks.ts";
 import { readResults } from "../../runtime/connectors/files/read_results.ts";
 import { Decimal } from "../../runtime/model/decimal.ts";
 import { field, type Row } from "../../runtime/model/schema.ts";
-import type { Clock } from "../../runtime/execution/spec.ts";
+import type { Clock } from "../../runtime/util/system_clock.ts";
 import { outbox, publishAll, resumedAt } from "../sinks/support.ts";
 
 export const DATE = "2025-11-24";

@@ -256,7 +256,7 @@ serviceTest(
         assert.match(letter.Position, /, line 3$/);
         assert.equal(JSON.parse(letter.Record).ts, MARKUP);
         const account = await waitFor("all records to be accounted for", async () => {
-          const accounts = await readTable(page, "Accounts");
+          const accounts = await readTable(page, "Record counts");
           return accounts.find(({ Source, Read }) => Source === "impressions" && Read === "5");
         });
         assert.deepEqual([account.Counted, account.Bad], ["4", "1"]);

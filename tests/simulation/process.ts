@@ -1,4 +1,4 @@
-import type { Clock } from "../../runtime/execution/spec.ts";
+import type { Clock } from "../../runtime/util/system_clock.ts";
 import type { Dice } from "./dice.ts";
 import type { Timeline } from "./timeline.ts";
 

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { locate } from "../../runtime/connectors/list.ts";
 import { openTable } from "../../runtime/connectors/tables/open_table.ts";
-import { deadLetterLine, receiptOf } from "../../runtime/engine/dead_letter.ts";
+import { deadLetterLine, rawRecordOf } from "../../runtime/engine/dead_letter.ts";
 import { field } from "../../runtime/model/schema.ts";
 import { layoutOf } from "../formats/support.ts";
 import { open, readContent, scratch } from "./support.ts";
@@ -99,8 +99,8 @@ Deno.test("the dead letter of a CSV record has the header line", async () => {
     ]
   ) {
     await using source = await open(folder.write("sales", content));
-    const receipt = receiptOf("sales", (await source.next()).origin(0));
-    assert.equal(JSON.parse(deadLetterLine("bad", "why", receipt)).header, header);
+    const rawRecord = rawRecordOf("sales", (await source.next()).origin(0));
+    assert.equal(JSON.parse(deadLetterLine("bad", "why", rawRecord)).header, header);
   }
 });
 

@@ -2,7 +2,9 @@ import { ErrorCode, NatsError } from "nats";
 import { messageOf } from "../../util/errors.ts";
 import { setting } from "../../util/setting.ts";
 
-/** What keeps a node from a server. With all but `absent`, the server is up and waiting is no use. */
+/**
+ * What keeps a node from a server. With all but `absent`, the server is up and waiting is no use.
+ */
 export type FailureKind = "login" | "certificate" | "permissions" | "settings" | "absent";
 
 /** A server that answers, but will not do. */

@@ -3,7 +3,7 @@ import { LEASE_MS } from "../cluster_store.ts";
 import { PROTOCOL_VERSION } from "../../execution/messages.ts";
 import { CLUSTER_OWNER } from "./holder.ts";
 import type { RunKeys } from "./keys.ts";
-import { RECEIPT_GENERATIONS_MAX } from "./receipts.ts";
+import { LAST_COMMIT_GENERATIONS_MAX } from "./commit_tracker.ts";
 
 /** The layout of the keys `cluster`, `members` and `receipts`. */
 export const RECORDS_VERSION = "1";
@@ -95,7 +95,7 @@ export const BEGIN_GENERATION = `${PRELUDE}
     local fields = redis.call('HGETALL', receipts)
     for at = 1, #fields, 2 do
       local of = string.match(fields[at + 1], '^(%d+) ')
-      if of and generation - of > ${RECEIPT_GENERATIONS_MAX} then
+      if of and generation - of > ${LAST_COMMIT_GENERATIONS_MAX} then
         redis.call('HDEL', receipts, fields[at])
       end
     end

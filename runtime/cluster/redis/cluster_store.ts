@@ -30,7 +30,7 @@ import {
 } from "./holder.ts";
 import { keysOf, type RunKeys } from "./keys.ts";
 import { readStoredBlob } from "./pieces.ts";
-import { Receipts } from "./receipts.ts";
+import { CommitTracker } from "./commit_tracker.ts";
 import { checkServerSettings } from "./server_settings.ts";
 import type { StoreChanges, StoreOptions } from "../../checkpoint/store.ts";
 
@@ -74,7 +74,7 @@ export class RedisClusterStore implements ClusterStore {
   readonly #keys: RunKeys;
   readonly #control: RedisConnection;
   readonly #blobs: RedisConnection;
-  readonly #receipts: Receipts;
+  readonly #commits: CommitTracker;
   readonly #isLone: boolean;
   readonly #clientIds = new WeakMap<Redis, number | undefined>();
   #beats = 0;
@@ -94,12 +94,12 @@ export class RedisClusterStore implements ClusterStore {
     this.#control = new RedisConnection(address, options, controlMs);
     // The beats tell of an outage already.
     this.#blobs = new RedisConnection(address, { ...options, notify() {} }, blobMs);
-    this.#receipts = new Receipts(this.#keys, this.place, owner);
+    this.#commits = new CommitTracker(this.#keys, this.place, owner);
   }
 
   /** The latest that the server has shown, in its answer to any call. */
   get latestGeneration(): number {
-    return this.#receipts.latestGeneration;
+    return this.#commits.latestGeneration;
   }
 
   async open(): Promise<void> {
@@ -109,7 +109,7 @@ export class RedisClusterStore implements ClusterStore {
     if (warning) this.options.notify(warning);
     const attempt = () => this.#control.run((client) => this.#findOtherOwner(client));
     await outwaitHolder(attempt, this.place, this.options);
-    await this.#blobs.run((client) => this.#receipts.verify(client));
+    await this.#blobs.run((client) => this.#commits.verify(client));
   }
 
   async beat(member: Member): Promise<View> {
@@ -144,7 +144,7 @@ export class RedisClusterStore implements ClusterStore {
     const owner = `${this.owner}-${crypto.randomUUID()}`;
     return this.#control.run(async (client) => {
       // A server that has gone back would give out a generation that is in use.
-      await this.#receipts.verify(client);
+      await this.#commits.verify(client);
       return Number((await this.#script(client, BEGIN_GENERATION, memberId, owner))[0]);
     });
   }
@@ -152,7 +152,7 @@ export class RedisClusterStore implements ClusterStore {
   async announce(assignment: Assignment): Promise<void> {
     const args = [String(assignment.generation), JSON.stringify(assignment)];
     await this.#control.run(async (client) => {
-      await this.#receipts.verify(client);
+      await this.#commits.verify(client);
       await this.#script(client, ANNOUNCE, ...args);
     });
   }
@@ -168,7 +168,7 @@ export class RedisClusterStore implements ClusterStore {
   }
 
   commit(generation: number, changes: StoreChanges): Promise<void> {
-    return this.#blobs.run(this.#receipts.commit(generation, changes));
+    return this.#blobs.run(this.#commits.commit(generation, changes));
   }
 
   async close(): Promise<void> {
@@ -195,7 +195,7 @@ export class RedisClusterStore implements ClusterStore {
   }
 
   async #verified<Value>(client: Redis, command: Promise<Value>): Promise<Value> {
-    return (await Promise.all([command, this.#receipts.verify(client)]))[0];
+    return (await Promise.all([command, this.#commits.verify(client)]))[0];
   }
 
   /** Gives the details of a script's success, and throws for each other outcome. */

@@ -24,7 +24,9 @@ export async function openRedisStore(
     await store.close();
   }
 
-  /** A lease that ran out unclaimed is renewed. Other failures are for the next commit to report. */
+  /**
+   * A lease that ran out unclaimed is renewed. Other failures are for the next commit to report.
+   */
   async function beat(): Promise<void> {
     await store.beat(member).catch(() => {});
     if (timer === undefined) return;

@@ -19,8 +19,8 @@ const CHUNK_BYTES_MIN = 4 * 1024;
 const CHUNK_BYTES_MAX = 256 * 1024;
 
 /**
- * Opens a file, a folder or a glob. Each file is a partition, or several stripes where workers share
- * it. A pipe is a stream.
+ * Opens a file, a folder or a glob. Each file is a partition, or several stripes where workers
+ * share it. A pipe is a stream.
  */
 export async function openFileSource(where: string, options: SourceOptions): Promise<SourceReader> {
   if (isPipe(where)) return await openPipeSource(expandHome(where), options);

@@ -148,7 +148,8 @@ export function openLineSink<Item>(
       options,
       (rules, work) => new LineWriter(output, format, options, work).recover(rules),
     );
-    // An earlier coordinator that has begun on the file is fenced now, even if it shows no line yet.
+    // An earlier coordinator that has begun on the file is fenced now, even if it shows no line
+    // yet.
     const begun = options.generation !== undefined && sizeOf(output.controlFolder) !== undefined;
     if (options.isForDeadLetters && !begun && !await output.holdsData()) {
       sink.rules.noticeIfBehind(0);

@@ -14,11 +14,15 @@ import type { TopicLookup } from "./topic_lookup.ts";
 
 /** The most that one answer holds, unless a single batch is larger. */
 export const ANSWER_BYTES_MAX = 16 << 20;
-/** A partition that has just caught up joins the next long poll, so they are short while data flows. */
+/**
+ * A partition that has just caught up joins the next long poll, so they are short while data flows.
+ */
 const BUSY_POLL_MS = 100;
 const IDLE_POLL_MS = 500;
 const IDLE_AFTER_MS = 2_000;
-/** After a long poll, or one that brought nothing: a busy topic then comes in fewer, larger parts. */
+/**
+ * After a long poll, or one that brought nothing: a busy topic then comes in fewer, larger parts.
+ */
 const POLL_PAUSE_MS = 4;
 
 export interface FetcherOptions {
@@ -41,8 +45,8 @@ interface FetchConnection {
 
 /**
  * Keeps fetches in flight for the partitions that have room. Each leader has two connections: a
- * long poll for partitions that are caught up, and a prompt one for those with lag. On a single one,
- * a quiet partition's poll would hold up every backlog that was full when the poll began.
+ * long poll for partitions that are caught up, and a prompt one for those with lag. On a single
+ * one, a quiet partition's poll would hold up every backlog that was full when the poll began.
  */
 export class Fetcher {
   readonly #options: FetcherOptions;

@@ -33,7 +33,9 @@ export function markerMessage(topic: string, marker: TopicMarker): KafkaMessage 
   return { key: topic, value: JSON.stringify({ version: VERSION, ...marker }), partition: 0 };
 }
 
-/** The last committed marker for the topic with this id. It is final once its writers are fenced. */
+/**
+ * The last committed marker for the topic with this id. It is final once its writers are fenced.
+ */
 export async function readMarker(
   lookup: TopicLookup,
   metadata: TopicMetadata,

@@ -154,7 +154,9 @@ export interface FetchTarget {
   readonly partition: number;
   readonly leaderEpoch: number;
   readonly offset: number;
-  /** The epoch of the batch before `offset`, by which the broker sees that its log was rewritten. */
+  /**
+   * The epoch of the batch before `offset`, by which the broker sees that its log was rewritten.
+   */
   readonly lastEpoch: number;
   readonly bytesMax: number;
 }

@@ -135,7 +135,9 @@ function chooseColumns(
     if (found.length === 1) return columns[found[0]];
     const lack = `${place} has ${found.length === 0 ? "no column" : "several columns"} for ${name}`;
     const remedy = `Its columns are ${listNames(names)}. Name one with ${fieldFlag(layout, name)}.`;
-    if (required || column !== name || found.length > 1) throw new RunError(`${lack}. ${remedy}`);
+    if (required || column !== name || found.length > 1) {
+      throw new RunError(`${lack}.`, { remedy });
+    }
     layout.toldAbsent?.add(name);
     layout.notify(`${lack}, so it is missing in every row. ${remedy}`);
     return undefined;

@@ -64,7 +64,8 @@ class RefreshedTable implements OpenTable {
       signal.throwIfAborted();
       if (!(cause instanceof EddyError)) throw cause;
       const Failure = cause instanceof UsageError ? UsageError : RunError;
-      throw new Failure(`Cannot load table ${layout.source}. ${cause.message}`, { cause });
+      const { place, reason, remedy } = cause;
+      throw new Failure(`Cannot load table ${layout.source}. ${reason}`, { place, remedy, cause });
     }
   }
 
@@ -119,7 +120,9 @@ class RefreshedTable implements OpenTable {
     }
   }
 
-  /** A key is asked for until a refresh has had its turn, since its row may follow its first event. */
+  /**
+   * A key is asked for until a refresh has had its turn, since its row may follow its first event.
+   */
   async #fetchMissing(fetcher: KeyFetcher, missing: MissingKeys): Promise<void> {
     const { refreshEveryMs, signal } = this.#options;
     for (let tookMs = 0; !signal.aborted;) {

@@ -13,7 +13,9 @@ const COLLECT_AFTER_MS = 1000;
 
 let uncollectedBytes = 0;
 
-/** A table's rows as one thread sees them: those of its last load, then any that were fetched since. */
+/**
+ * A table's rows as one thread sees them: those of its last load, then any that were fetched since.
+ */
 export class SharedRows implements RowsByKey {
   readonly size: number;
   readonly #readers: readonly ImageReader[];

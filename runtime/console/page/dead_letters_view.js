@@ -3,7 +3,7 @@
 /** @import { ViewContext } from "./api.js" */
 import { patch } from "./dom.js";
 import { formatNumber } from "./format.js";
-import { sourceAccounts } from "./totals.js";
+import { sourceCounts } from "./totals.js";
 import { badge, card, table } from "./widgets.js";
 
 /** @typedef {Record<string, string | number | undefined>} DeadLetter */
@@ -15,11 +15,11 @@ function describeSkipped(countsByRule) {
 }
 
 /** @param {RunStatus} status */
-function accountsCard(status) {
+function countsCard(status) {
   return card(
-    { title: "Accounts", note: "Where every record went, as of the last checkpoint" },
-    table(sourceAccounts(status), {
-      label: "Accounts",
+    { title: "Record counts", note: "Where every record went, as of the last checkpoint" },
+    table(sourceCounts(status), {
+      label: "Record counts",
       empty: "No checkpoint yet.",
       columns: [
         { heading: "Source", cell: ({ source }) => source },
@@ -36,7 +36,7 @@ function accountsCard(status) {
 
 /** @param {RunStatus} status */
 function stageCards(status) {
-  const rows = sourceAccounts(status).flatMap(({ source, stages = {} }) =>
+  const rows = sourceCounts(status).flatMap(({ source, stages = {} }) =>
     Object.entries(stages).map(([stage, counts]) => ({ source, stage, ...counts }))
   );
   if (rows.length === 0) return [];
@@ -98,7 +98,7 @@ export function deadLettersView({ root, api }) {
     const { deadLetters } = await api.results();
     patch(
       root,
-      accountsCard(status),
+      countsCard(status),
       ...stageCards(status),
       lettersCard(/** @type {DeadLetter[]} */ (deadLetters)),
     );

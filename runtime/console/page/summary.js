@@ -2,7 +2,7 @@
 /** @import { RunStatus } from "../../model/status.ts" */
 import { element } from "./dom.js";
 import { formatNumber, formatRecentTime } from "./format.js";
-import { sourceAccounts, stageTotals, sum } from "./totals.js";
+import { sourceCounts, stageTotals, sum } from "./totals.js";
 import { figureList } from "./widgets.js";
 
 const ISO_TIME = /(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?Z)/;
@@ -24,7 +24,7 @@ function withTimesMarked(sentence) {
  * @param {RunStatus} status
  */
 export function summary(status) {
-  const accounts = sourceAccounts(status);
+  const counts = sourceCounts(status);
   return element(
     "div",
     { class: "summary" },
@@ -35,8 +35,8 @@ export function summary(status) {
       element("p", {}, ...withTimesMarked(status.why)),
     ),
     figureList("vitals", {
-      "Records read": formatNumber(sum(accounts.map(({ read }) => read))),
-      "Dead letters": formatNumber(sum(accounts.flatMap(({ setAside, stages = {} }) => [
+      "Records read": formatNumber(sum(counts.map(({ read }) => read))),
+      "Dead letters": formatNumber(sum(counts.flatMap(({ setAside, stages = {} }) => [
         ...Object.values(setAside),
         ...Object.values(stages).map(({ late }) => late),
       ]))),

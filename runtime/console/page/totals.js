@@ -34,8 +34,8 @@ export function stageTotals({ workers }) {
 }
 
 /** @param {RunStatus} status */
-export function sourceAccounts({ accounts }) {
+export function sourceCounts({ accounts }) {
   /** @type {Record<string, RecordCounts>} */
   const bySource = Object(accounts);
-  return Object.entries(bySource).map(([source, account]) => ({ source, ...account }));
+  return Object.entries(bySource).map(([source, counts]) => ({ source, ...counts }));
 }

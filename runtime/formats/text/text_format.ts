@@ -54,7 +54,9 @@ export type TextDetector = (head: TextHead) => TextProbe;
 export interface TextProbe {
   /** Judges by the first two bytes that are not white space, which stand at these indexes. */
   atStart?(first: number, second: number): TextFormat | undefined;
-  /** Judges by one of the first lines that are not blank, since a title may stand above the data. */
+  /**
+   * Judges by one of the first lines that are not blank, since a title may stand above the data.
+   */
   atLine(start: number, end: number): TextFormat | "needs more text" | undefined;
   /** No format has claimed the text. One may yet, or throw the best reason why not. */
   atEnd?(lineCount: number): TextFormat | undefined;

@@ -3,7 +3,9 @@ import { binaryFormatOf, SIGNATURE_BYTES } from "../../../formats/list.ts";
 import { messageOf, RunError } from "../../../util/errors.ts";
 import type { FoundFile } from "../input/find_files.ts";
 
-/** Tells a binary file by its first bytes. Its format's library is loaded only once there is one. */
+/**
+ * Tells a binary file by its first bytes. Its format's library is loaded only once there is one.
+ */
 export function binaryFormatOfFile({ path }: FoundFile): Format | undefined {
   const head = new Uint8Array(SIGNATURE_BYTES);
   try {

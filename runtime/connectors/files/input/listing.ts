@@ -21,7 +21,9 @@ export function fileIdOf(id: string): string {
   return STRIPE.exec(id)?.[1] ?? id;
 }
 
-/** A split in a listing. It fixes a striped file's size, so that all stripes end at the same line. */
+/**
+ * A split in a listing. It fixes a striped file's size, so that all stripes end at the same line.
+ */
 export function listingEntry({ file, stripe }: Split): string {
   return stripe === undefined ? file.id : `${stripeId(file.id, stripe)}-to-${file.sizeBytes}`;
 }
@@ -45,8 +47,8 @@ export function findSplits(where: string, options: SourceOptions): Split[] {
 }
 
 /**
- * How a worker reads its splits: which stripes of each file, or the file whole. A file goes on as it
- * was begun, however it is listed now.
+ * How a worker reads its splits: which stripes of each file, or the file whole. A file goes on as
+ * it was begun, however it is listed now.
  */
 export function readingsOf(
   owned: readonly Split[],

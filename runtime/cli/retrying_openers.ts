@@ -8,7 +8,7 @@ type Openers = Pick<RunSpec, "openSources" | "sinks" | "openDeadLetters">;
  * its sources and sinks again with each generation, and by then silence is an outage to wait out.
  * @param hasWorked Whether the node has had a part in the run, which proves the addresses.
  */
-export function patientOpeners(spec: RunSpec, hasWorked: () => boolean): Openers {
+export function retryingOpeners(spec: RunSpec, hasWorked: () => boolean): Openers {
   const open = <Opened>(place: string, attempt: () => Promise<Opened>, signal = spec.signal) =>
     retryOutages(place, { notify: spec.notify, signal }, () =>
       attempt().catch((thrown) => {

@@ -5,12 +5,12 @@ import { type Head, lostWrites, readHead } from "./head.ts";
 import type { RunKeys } from "./keys.ts";
 import { transact } from "./transaction.ts";
 
-/** A receipt is removed once it is this many generations old. */
-export const RECEIPT_GENERATIONS_MAX = 1_000;
+/** A node's last commit is forgotten once it is this many generations old. */
+export const LAST_COMMIT_GENERATIONS_MAX = 1_000;
 const TOTAL_FIELD = "total";
 
 /** A node's last commit, stored as its two numbers. */
-interface Receipt {
+interface LastCommit {
   readonly generation: number;
   readonly serial: number;
 }
@@ -20,17 +20,17 @@ interface Progress {
   readonly head: Head;
   /** The commits of all nodes. */
   readonly total: number;
-  readonly receipt: Receipt;
+  readonly lastCommit: LastCommit;
 }
 
 /** Makes one node's commits, and holds the server to all that it has shown this node. */
-export class Receipts {
+export class CommitTracker {
   readonly #committer = crypto.randomUUID();
   #serial = 0;
   #known: Progress = {
     head: { generation: 0, owner: "" },
     total: 0,
-    receipt: { generation: 0, serial: 0 },
+    lastCommit: { generation: 0, serial: 0 },
   };
 
   /** @param owner Starts the owner of each generation that this node may commit in. */
@@ -49,12 +49,12 @@ export class Receipts {
   async verify(client: Redis): Promise<Progress> {
     // Taken first: the node's other connection may learn of more while this reply is under way.
     const known = this.#known;
-    const [head, [total, receipt]] = await Promise.all([
+    const [head, [total, lastCommit]] = await Promise.all([
       readHead(client, this.keys),
       client.hmget(this.keys.receipts, TOTAL_FIELD, this.#committer),
     ]);
-    const [generation, serial] = (receipt ?? "0 0").split(" ").map(Number);
-    const found = { head, total: Number(total), receipt: { generation, serial } };
+    const [generation, serial] = (lastCommit ?? "0 0").split(" ").map(Number);
+    const found = { head, total: Number(total), lastCommit: { generation, serial } };
     const loss = describeLoss(found, known);
     if (loss) throw lostWrites(this.place, loss);
     this.#learn(found);
@@ -67,12 +67,12 @@ export class Receipts {
    */
   commit(generation: number, changes: StoreChanges): (client: Redis) => Promise<void> {
     const { head, receipts } = this.keys;
-    const receipt = { generation, serial: ++this.#serial };
+    const lastCommit = { generation, serial: ++this.#serial };
     // Touched by each commit, which voids an earlier try that is still held up on a dead socket.
     const turn = `${receipts}:${this.#committer}`;
     return async (client) => {
       const record = () => [
-        client.hset(receipts, this.#committer, `${generation} ${receipt.serial}`),
+        client.hset(receipts, this.#committer, `${generation} ${lastCommit.serial}`),
         client.hincrby(receipts, TOTAL_FIELD, 1),
         client.set(turn, ""),
         client.del(turn),
@@ -80,10 +80,10 @@ export class Receipts {
       while (true) {
         const [, found] = await Promise.all([client.watch(head, turn), this.verify(client)]);
         // An earlier try went through, and only its reply was lost.
-        if (found.receipt.serial === receipt.serial) return void await client.unwatch();
+        if (found.lastCommit.serial === lastCommit.serial) return void await client.unwatch();
         this.#checkLatest(generation, found.head);
         if (await transact(client, this.keys, changes, record)) {
-          return this.#learn({ head: found.head, total: found.total + 1, receipt });
+          return this.#learn({ head: found.head, total: found.total + 1, lastCommit });
         }
       }
     };
@@ -100,12 +100,12 @@ export class Receipts {
     }
   }
 
-  #learn({ head, total, receipt }: Progress): void {
+  #learn({ head, total, lastCommit }: Progress): void {
     const known = this.#known;
     this.#known = {
       head: head.generation > known.head.generation ? head : known.head,
       total: Math.max(total, known.total),
-      receipt: receipt.serial > known.receipt.serial ? receipt : known.receipt,
+      lastCommit: lastCommit.serial > known.lastCommit.serial ? lastCommit : known.lastCommit,
     };
   }
 }
@@ -119,8 +119,8 @@ function describeLoss(found: Progress, known: Progress): string | undefined {
     return `it has begun generation ${generation} twice`;
   }
   if (found.total < known.total) return `it has ${found.total} of ${known.total} commits`;
-  const kept = generation - known.receipt.generation <= RECEIPT_GENERATIONS_MAX;
-  if (kept && found.receipt.serial < known.receipt.serial) {
+  const kept = generation - known.lastCommit.generation <= LAST_COMMIT_GENERATIONS_MAX;
+  if (kept && found.lastCommit.serial < known.lastCommit.serial) {
     return "it lacks this node's last commit";
   }
 }
