@@ -15,6 +15,11 @@ import { ownCopy, rowJoiner } from "./specialise.ts";
 /** What the function of a `map` or `filter` may use besides its message. */
 export type Tools = Pick<Sender<never>, "text" | "id" | "lookUp" | "wallMs">;
 
+/** The runtime's `lookUp` is faster when it is told which columns are read. */
+interface ColumnLookUp {
+  lookUp(table: Lookup, key: unknown, columns: readonly string[]): Row | undefined;
+}
+
 function checkStage(
   maker: string,
   input: Stream,
@@ -116,9 +121,12 @@ export function lookUp<Fields extends Schema, Known extends Schema, Taken extend
     holds: passedOn(input.fields),
     about: { kind: "lookup", options: { table: table.name ?? null, by, take } },
     each(self, message) {
-      const key = keyOf(message);
+      const key = keyOf(message), tools = self as unknown as ColumnLookUp;
       self.send(
-        joined(message, key === null ? undefined : self.lookUp(table, asText(keyField, key))),
+        joined(
+          message,
+          key === null ? undefined : tools.lookUp(table, asText(keyField, key), take),
+        ),
       );
     },
   }) as Stream<Fields & Optional<Pick<Known, Taken>>>;

@@ -140,13 +140,15 @@ export class ActorSelf implements AnySelf {
     return ids.hashOf(handle as unknown as number) & 0x7fffffff;
   }
 
+  /** @param columns For the stage `lookUp`: see {@linkcode TableCache.find}. */
   lookUp<Fields extends Schema>(
     table: Lookup<Fields>,
     key: Id | string,
+    columns?: readonly string[],
   ): Infer<Fields> | undefined {
     const { ids, tableCaches } = this.#stage.around, cache = tableCaches.get(table);
     if (!cache || !ids.has(key)) return table.get(this.text(key));
-    return cache.find(table as Lookup as TablePlan, key as unknown as number) as
+    return cache.find(table as Lookup as TablePlan, key as unknown as number, columns) as
       | Infer<Fields>
       | undefined;
   }

@@ -221,6 +221,7 @@ export class Dataflow {
     this.ids.sweep(() => {
       for (const { actors } of this.stages) actors.mark();
     });
+    for (const cache of this.#around.tableCaches.values()) cache.forgetFreedIds();
   }
 
   /** Saves the actors as they are at the first `next`. The dataflow may advance at each pause. */

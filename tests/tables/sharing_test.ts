@@ -88,12 +88,40 @@ Deno.test("a follower reads the publisher's own memory, through each change", as
 
 Deno.test("TableCache gives no row of an id that has been freed", () => {
   const ids = new IdTable(), cache = new TableCache(ids), rows = new Map([["a", { key: "a" }]]);
-  const table = { rows: () => rows, get: (key) => rows.get(key), count: { lookups: 0 } };
+  const table = {
+    key: "key",
+    rows: () => rows,
+    get: (key) => rows.get(key),
+    count: { lookups: 0 },
+  };
   const handle = ids.ofText("a");
   assert.equal(cache.find(table, handle).key, "a");
   ids.sweep(() => {});
+  cache.forgetFreedIds();
   assert.equal(ids.ofText("b"), handle);
   assert.equal(cache.find(table, handle), undefined);
+});
+
+Deno.test("TableCache gives each id its own values, however many rows agree in them", () => {
+  const prices = [new Decimal(15, 1), new Decimal(150, 2), null];
+  const rows = new Map(Array.from({ length: 6000 }, (_, at) => [
+    `k${at}`,
+    { key: `k${at}`, price: prices[at % 3], weight: at % 2 ? 0 : -0, name: `n${at}` },
+  ]));
+  const ids = new IdTable(), cache = new TableCache(ids);
+  let reads = 0;
+  const get = (key) => (reads++, rows.get(key));
+  const table = { key: "key", rows: () => rows, get, count: { lookups: 0 } };
+  for (
+    const [columns, readsMax] of [[["price", "weight"], 6000], [["name"], 8000], [undefined, 8000]]
+  ) {
+    reads = 0;
+    for (const [key, row] of [...rows, ...rows]) {
+      const found = cache.find(table, ids.ofText(key), columns);
+      for (const name of columns ?? Object.keys(row)) assert.deepEqual(found[name], row[name]);
+    }
+    assert.ok(reads <= readsMax);
+  }
 });
 
 // The lookup follows a keyed stage, so each thread makes its share.
