@@ -50,7 +50,9 @@ export async function loadJobs(target: string): Promise<(Job | Batch)[]> {
   const loaded = await Promise.all((kind === "file" ? [path] : scriptsIn(path)).map(importJob));
   const jobs = loaded.filter((job) => job !== undefined);
   if (jobs.length === 0) {
-    throw new UsageError(`${target} holds no job. A job file has: export default defineJob({ … })`);
+    throw new UsageError(`${target} holds no job.`, {
+      remedy: "A job file has: export default defineJob({ … })",
+    });
   }
   const twice = jobs.find((job, index) => jobs.findIndex(({ name }) => name === job.name) < index);
   if (twice) {

@@ -49,8 +49,11 @@ export interface StageCommons {
 
 export function refuseCallAfterReturn({ plan, around }: StageCommons, method: string): never {
   throw around.failure ??= new RunError(
-    `Stage ${plan.id} called ${method} after its handler had returned. Handlers are synchronous: ` +
-      "take out the promise or timeout, and use wakeAt to act later.",
+    `Stage ${plan.id} called ${method} after its handler had returned.`,
+    {
+      remedy: "Handlers are synchronous: take out the promise or timeout, and use wakeAt to act " +
+        "later.",
+    },
   );
 }
 

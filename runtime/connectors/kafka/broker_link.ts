@@ -147,7 +147,8 @@ export class BrokerLink {
     if (version !== undefined) return version;
     throw new RunError(
       `The Kafka broker at ${formatAddress(this.address)} does not take ${apiName} requests of ` +
-        `version ${versions.join(" or ")}. Eddy needs Kafka 2.3 or later.`,
+        `version ${versions.join(" or ")}.`,
+      { remedy: "Eddy needs Kafka 2.3 or later." },
     );
   }
 }

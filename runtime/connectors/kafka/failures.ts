@@ -74,9 +74,12 @@ export function transactionRefused(
   }
   if (!isRefusal(error, ...ErrorCode.unfitTransaction)) return undefined;
   return new RunError(
-    `Kafka refuses a transaction on topic ${topic} (${error.message}). The brokers must support ` +
-      "transactions, with a transaction.max.timeout.ms of a minute or more.",
-    { place: `topic ${topic}` },
+    `Kafka refuses a transaction on topic ${topic} (${error.message}).`,
+    {
+      place: `topic ${topic}`,
+      remedy: "The brokers must support transactions, with a transaction.max.timeout.ms of a " +
+        "minute or more.",
+    },
   );
 }
 

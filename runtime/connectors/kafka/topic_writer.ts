@@ -38,8 +38,8 @@ export interface Sequencer {
 export class OversizedMessage extends RunError {
   constructor(topic: string, readonly sizeBytes: number) {
     super(
-      `Cannot write to topic ${topic}: a message of ${sizeBytes} bytes is larger than it takes. ` +
-        "Raise the topic's max.message.bytes, and run again.",
+      `Cannot write to topic ${topic}: a message of ${sizeBytes} bytes is larger than it takes.`,
+      { place: `topic ${topic}`, remedy: "Raise the topic's max.message.bytes, and run again." },
     );
   }
 }

@@ -74,10 +74,10 @@ export function parseAddress(url: string): PostgresAddress {
 }
 
 function settingsOf(url: string): Settings {
-  const malformed = new UsageError(
-    `A Postgres address reads ${FORM}. Percent-encode any of @ / ? # % in a name or password, ` +
-      "or give the password in PGPASSWORD.",
-  );
+  const malformed = new UsageError(`A Postgres address reads ${FORM}.`, {
+    remedy: "Percent-encode any of @ / ? # % in a name or password, or give the password in " +
+      "PGPASSWORD.",
+  });
   const decode = (text: string) => {
     try {
       return decodeURIComponent(text);
