@@ -220,6 +220,7 @@ export class Dataflow {
     if (manyEnded) this.stages.forEach(({ actors }) => actors.forgetEnds());
     this.ids.sweep(() => {
       for (const { actors } of this.stages) actors.mark();
+      for (const cache of this.#around.tableCaches.values()) cache.mark();
     });
     for (const cache of this.#around.tableCaches.values()) cache.forgetFreedIds();
   }

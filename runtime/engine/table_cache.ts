@@ -7,6 +7,8 @@ import type { RowsByKey } from "../model/table.ts";
 
 /** Each worker has its own caches, so they must not grow with the table. */
 const ROWS_MAX = 4096;
+/** So many ids are kept between their events, at about 60 bytes each. */
+const KEPT_IDS_MAX = 2 ** 17;
 
 /** Leads by the value of one column after another to a place among the cached rows. */
 interface Places {
@@ -27,6 +29,11 @@ export class TableCache {
       if (caches[at].columns === columns) return caches[at].find(table, handle);
     }
     return caches[caches.push(new ColumnCache(this.ids, columns)) - 1].find(table, handle);
+  }
+
+  /** Keeps some ids from being freed. */
+  mark(): void {
+    for (const cache of this.#caches) cache.mark();
   }
 
   /** Must follow each sweep, before a freed handle can stand for another id. */
@@ -53,6 +60,11 @@ class ColumnCache {
     if (place === 0) return this.#learn(table, handle);
     table.count.lookups++;
     return this.#rows[place];
+  }
+
+  mark(): void {
+    const count = Math.min(this.#handles.length, KEPT_IDS_MAX);
+    for (let at = 0; at < count; at++) this.ids.mark(this.#handles.at(at));
   }
 
   forgetFreedIds(): void {
