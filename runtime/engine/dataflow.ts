@@ -140,7 +140,7 @@ export class Dataflow {
   /** Resolves the pending ids of a batch, but for the records that another worker owns. */
   beginBatch(source: number, records: SourceBatch["records"]): void {
     this.#batchRoute = this.peers?.routeOfSource(source);
-    this.#batchRoute?.direct!.assign(records);
+    this.#batchRoute?.direct?.assign(records);
     this.ids.resolvePendingIds();
   }
 
@@ -149,7 +149,7 @@ export class Dataflow {
    * @param rawRecord Set if it is behind the watermark. It is then delivered at once.
    */
   push(source: number, record: Row, rawRecord?: RawRecord): void {
-    const route = this.#batchRoute, frame = route?.direct!.frameOf(record);
+    const route = this.#batchRoute, frame = route?.direct?.frameOf(record);
     if (frame) return route!.direct!.encode(startMessage(frame, route!, rawRecord), record);
     const outlet = this.#around.outlets[source];
     outlet.codec.admit(record);
