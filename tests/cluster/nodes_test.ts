@@ -1,6 +1,7 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
 import assert from "node:assert/strict";
 import { Redis } from "ioredis";
+import { openRedisClusterStore } from "../../runtime/cluster/redis/cluster_store.ts";
 import { keysOf } from "../../runtime/cluster/redis/keys.ts";
 import { scratchTable } from "../postgres/support.ts";
 import { makeCertificates } from "../services/certificates.ts";
@@ -174,4 +175,33 @@ serviceTest("a node logs in to NATS and Redis over TLS", ["nats", "redis"], asyn
     await space.rows("output/ctr_results"),
     batchCtr(records.impressions, records.clicks),
   );
+});
+
+serviceTest("a node waits for those of another protocol version, and then runs", [
+  "nats",
+  "redis",
+], async (services) => {
+  await using space = new Workspace();
+  const records = adRecords(300);
+  const args = ["run", "ctr", ...space.sources(records), "--sink", "csv:csv"];
+  await using fleet = await openFleet(space, services, args);
+  const options = { runName: fleet.name, signal: new AbortController().signal, notify() {} };
+  const earlier = await openRedisClusterStore(services.redis.url, options);
+  const definition = { "the protocol's version": "1" };
+  const beat = () => earlier.beat({ id: "old", label: "", workers: 1, leaving: false, definition });
+  try {
+    await beat();
+    const node = fleet.start();
+    await fleet.until("the notice", async () => {
+      assert.equal((await beat()).members.length, 1);
+      return /speak protocol version 1, and this one speaks version \d+. It waits/.test(
+        node.stderr,
+      );
+    });
+    await earlier.leave("old");
+  } finally {
+    await earlier.close();
+  }
+  await fleet.finish();
+  assertSameRows(await space.rows("csv"), batchCtr(records.impressions, records.clicks));
 });
