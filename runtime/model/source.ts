@@ -27,6 +27,8 @@ export interface RecordLayout {
   readonly only?: { readonly field: string; readonly values: readonly string[] };
   /** The text fields that key an actor. Their length is limited, as that of ids is. */
   readonly keys?: readonly string[];
+  /** Fields that the connector fills in, as from a message's key. A decoder leaves them null. */
+  readonly supplied?: readonly string[];
   /** Columns that the job knows of and has no use for. */
   readonly unused?: readonly string[];
   /**
@@ -53,6 +55,30 @@ export const SKIPPED: BadRecord = new BadRecord("left out by the source's rule")
 
 /** Turns the bytes of one record into a row with every field of its schema. Never throws. */
 export type RecordDecoder = (bytes: Uint8Array, start: number, end: number) => Row | BadRecord;
+
+/** What a message has besides its value. It is valid only during the call that gets it. */
+export interface MessageMetadata {
+  readonly topic: string;
+  readonly partition: number;
+  readonly offset: number;
+  timestampMs(): number | null;
+  key(): Uint8Array | null;
+  /** The last header of this name. */
+  header(name: string): Uint8Array | null;
+}
+
+/**
+ * Appends the records of one message, which may be none or several. Never throws. If it must first
+ * fetch something, such as a writer schema, it appends nothing and gives a promise, after which it
+ * is called again for the same message. A rejection fails the partition.
+ */
+export type MessageDecoder = (
+  bytes: Uint8Array,
+  start: number,
+  end: number,
+  metadata: MessageMetadata,
+  records: (Row | BadRecord)[],
+) => Promise<void> | undefined;
 
 /** Where a record stands. Lines, and the rows of a Parquet file, count from 1. */
 export type Position =

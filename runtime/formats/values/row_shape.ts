@@ -34,14 +34,15 @@ export class RowShape {
     readonly rule?: SkipRule,
   ) {
     this.declared = new Set(readers.map((reader) => reader.column));
-    this.Row = compileRowClass(wanted.map(({ name }) => name));
+    this.Row = rowClassOf(wanted.map(({ name }) => name), layout.supplied ?? []);
     const values = wanted.map((_, index) => `values[${index}]`);
     this.makeRow = new Function("Row", `return (values) => new Row(${values})`)(this.Row);
   }
 
-  /** The shape with every field of the layout. */
+  /** The shape with every field of the layout that a record holds. */
   static of(layout: RowLayout): RowShape {
     const readers = Object.entries(layout.fields)
+      .filter(([name]) => !layout.supplied?.includes(name))
       .map(([name, field]) => new FieldReader(name, field, layout));
     return new RowShape(layout, readers, readers, skipRuleOf(layout, readers));
   }
@@ -65,16 +66,27 @@ function skipRuleOf({ only }: RowLayout, readers: readonly FieldReader[]): SkipR
   return { reader, leavesOut: (value) => typeof value === "string" && !values.includes(value) };
 }
 
+const rowClasses = new Map<string, RowShape["Row"]>();
+
+/** Shapes with the same fields share a class, so that code which reads their rows sees one. */
+function rowClassOf(names: readonly string[], nullNames: readonly string[]): RowShape["Row"] {
+  return rowClasses.getOrInsertComputed(
+    JSON.stringify([names, nullNames]),
+    () => compileRowClass(names, nullNames),
+  );
+}
+
 /**
  * Rows are not made by an object literal, because V8 watches literals: once a collection finds a
  * whole batch alive, it puts all later rows in the old generation, at three times the memory.
  */
-function compileRowClass(names: readonly string[]): RowShape["Row"] {
-  const stores = names.map((name, index) =>
-    name === "__proto__"
-      ? `Object.defineProperty(this, "__proto__", { ...plain, value: v${index} });`
-      : `this[${JSON.stringify(name)}] = v${index};`
-  );
+function compileRowClass(names: readonly string[], nullNames: readonly string[]): RowShape["Row"] {
+  const stores = [...names, ...nullNames].map((name, index) => {
+    const value = index < names.length ? `v${index}` : "null";
+    return name === "__proto__"
+      ? `Object.defineProperty(this, "__proto__", { ...plain, value: ${value} });`
+      : `this[${JSON.stringify(name)}] = ${value};`;
+  });
   return new Function(`
     const plain = { writable: true, enumerable: true, configurable: true };
     function Row(${names.map((_, index) => `v${index}`)}) { ${stores.join(" ")} }
