@@ -23,7 +23,7 @@ Deno.test("simulate replays a seed exactly, down to the bytes of each packet", a
 
 Deno.test("a coordinator that wins back its lease does not go on from its old checkpoint", async () => {
   const scenario = {
-    shape: "nodes",
+    shape: "nodes" as const,
     nodeCount: 1,
     inputMs: 12_000,
     checkpointEveryMs: 100,

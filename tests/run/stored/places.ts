@@ -1,3 +1,4 @@
+// @ts-nocheck: tests go without types, and a plain `deno test` would check them.
 // All that a run stores, in files and on servers, as JSON that can be put back under other names.
 import { Buffer } from "node:buffer";
 import { globSync } from "node:fs";
