@@ -84,8 +84,10 @@ export type {
   Id,
   IdSet,
   Infer,
+  NestedKind,
   ScalarField,
   ScalarKind,
   Schema,
   StateSchema,
+  ValueKind,
 } from "./model/schema.ts";

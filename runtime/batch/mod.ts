@@ -20,4 +20,13 @@
 export { defineBatch } from "./batch.ts";
 export type { Batch, BatchRun, Span, Step } from "./batch.ts";
 export type { Param, Params, ParamValues } from "../model/param.ts";
-export type { Field, FieldKind, Infer, ScalarKind, Schema, StateSchema } from "../model/schema.ts";
+export type {
+  Field,
+  FieldKind,
+  Infer,
+  NestedKind,
+  ScalarKind,
+  Schema,
+  StateSchema,
+  ValueKind,
+} from "../model/schema.ts";

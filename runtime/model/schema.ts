@@ -1,10 +1,16 @@
 import type { Decimal } from "./decimal.ts";
 
-/** The kinds of single value. Records, messages, keys and result rows are made of these. */
+/** The kinds of single value. Only these can be keys. */
 export type ScalarKind = "text" | "integer" | "number" | "decimal" | "boolean" | "time" | "date";
 
+/** The kinds of value that hold other values. */
+export type NestedKind = "object" | "array" | "map";
+
+/** The kinds that records, messages and result rows are made of. */
+export type ValueKind = ScalarKind | NestedKind;
+
 /** Every kind of field. Only an actor's state may hold a `list` or an `idSet`. */
-export type FieldKind = ScalarKind | "list" | "idSet";
+export type FieldKind = ValueKind | "list" | "idSet";
 
 /** A field of a schema, whose values have the type `Value`. Made with {@linkcode field}. */
 export interface Field<Value = unknown, Kind extends FieldKind = FieldKind> {
@@ -18,6 +24,10 @@ export interface Field<Value = unknown, Kind extends FieldKind = FieldKind> {
   readonly fallback?: Value;
   /** The fields of a list's items. */
   readonly items?: Schema;
+  /** The fields of an object. */
+  readonly fields?: Schema;
+  /** The field of an array's elements, or of a map's values. */
+  readonly element?: Schema[string];
   /**
    * Never null, yet optional in checkpoints and sinks. So are the fields that an inner join takes.
    */
@@ -117,3 +127,14 @@ export const field: FieldMakers = {
 
 /** A record of any schema, as the runtime sees it. */
 export type Row = Record<string, unknown>;
+
+/** Whether the values of a field are objects, arrays or maps. */
+export function isNested({ kind }: { readonly kind: FieldKind }): boolean {
+  return kind === "object" || kind === "array" || kind === "map";
+}
+
+/** Whether a field, or any at any depth inside it, passes a test. */
+export function someField(field: Field, test: (field: Field) => boolean): boolean {
+  const inner = field.element ? [field.element] : Object.values(field.fields ?? field.items ?? {});
+  return test(field) || inner.some((it) => someField(it, test));
+}

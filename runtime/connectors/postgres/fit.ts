@@ -1,4 +1,5 @@
 import { findColumn } from "../../formats/values/names.ts";
+import type { ValueType } from "../../model/columns.ts";
 import { FIELD_DECIMALS } from "../../model/decimal.ts";
 import { UsageError } from "../../util/errors.ts";
 import { setting } from "../../util/setting.ts";
@@ -22,6 +23,11 @@ export const USUAL_TYPES: Readonly<Record<ScalarKind, string>> = {
   time: "timestamptz",
   date: "date",
 };
+
+/** The type of a field's column in a table that Eddy creates. */
+export function usualType({ kind }: ValueType): string {
+  return USUAL_TYPES[kind];
+}
 
 /** These take a value of any kind. */
 export const TEXT_TYPES: readonly string[] = ["text", "varchar", "bpchar", "citext"];

@@ -1,3 +1,4 @@
+import type { ValueType } from "../../model/columns.ts";
 import type { Row, ScalarKind, Schema } from "../../model/schema.ts";
 import type { LineCodec } from "../format.ts";
 import { exactJsonNumber, keepLongNumbers, type LongNumber } from "./number.ts";
@@ -5,6 +6,9 @@ import { formatDate, formatTime } from "../values/time_output.ts";
 
 /** A field's value as JSON shows it. */
 export type JsonScalar = string | number | LongNumber | boolean | null;
+
+/** The same for a field of any kind. */
+export type JsonValue = JsonScalar | JsonValue[] | { [name: string]: JsonValue };
 
 /** Gives a value the form that it has in JSON, where NaN and the infinities are null. */
 export function toJsonScalar(kind: ScalarKind, value: unknown): JsonScalar {
@@ -24,6 +28,11 @@ export function toJsonScalar(kind: ScalarKind, value: unknown): JsonScalar {
     case "date":
       return formatDate(value as number);
   }
+}
+
+/** Gives a field's value the form that it has in JSON. */
+export function toJsonValue({ kind }: ValueType, value: unknown): JsonValue {
+  return toJsonScalar(kind, value);
 }
 
 /** Makes the function that writes a row as one JSON object, with its fields in schema order. */

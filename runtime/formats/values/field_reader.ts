@@ -1,11 +1,13 @@
+import { isUtf8 } from "node:buffer";
 import { Decimal, FIELD_DECIMAL_LIMIT, FIELD_DECIMALS } from "../../model/decimal.ts";
 import { markRepeatedTime, type RepeatedTime } from "../../model/repeated_time.ts";
-import type { Field, ScalarKind } from "../../model/schema.ts";
+import { type Field, isNested, type ScalarKind } from "../../model/schema.ts";
 import { BadRecord, type RecordLayout } from "../../model/source.ts";
 import { DAY_MS, epochDays } from "./calendar.ts";
 import { type Conventions, NO_CONVENTIONS } from "./conventions.ts";
 import { mayBeSameCurrency } from "./currency.ts";
 import { parseEpoch, SPREADSHEET_DAY } from "./epoch.ts";
+import { NumberSource } from "./json_text.ts";
 import { KEY_LENGTH_MAX } from "./limits.ts";
 import { quote } from "./names.ts";
 import { canonicalDigits, normalizeNumber } from "./number_text.ts";
@@ -16,6 +18,7 @@ import {
   mayBeCompactDate,
 } from "./small_times.ts";
 import { type OrderJudge, parseDate, parseTime } from "./time_text.ts";
+import { formatTime } from "./time_output.ts";
 import { type LocalClock, localClock } from "./time_zone.ts";
 
 /** What it takes to read rows. A lookup table has this much, and no time field. */
@@ -23,6 +26,8 @@ export type RowLayout = Omit<RecordLayout, "timeField">;
 
 /** A field's value, or why there is none. */
 export type Reading = string | number | Decimal | boolean | null | BadRecord;
+
+const utf8 = new TextDecoder("utf-8", { ignoreBOM: true });
 
 const BOOLEANS = new Map([
   ...["true", "t", "yes", "y", "on", "1", "1.0", "wahr", "ja", "vrai", "oui", "sí", "verdadero"]
@@ -53,6 +58,8 @@ const EPOCH = /^-?\d+(?:\.\d+)?(?:e\+?\d+)?$/i;
 /** Turns what a record holds for one field into the field's value, whatever the record's format. */
 export class FieldReader {
   readonly kind: ScalarKind;
+  /** Whether it reads an object, an array or a map. */
+  readonly isNested: boolean;
   /** The name of the column or key to read. */
   readonly column: string;
   readonly required: boolean;
@@ -74,6 +81,7 @@ export class FieldReader {
 
   constructor(readonly name: string, field: Field<unknown, ScalarKind>, layout: RowLayout) {
     this.kind = field.kind;
+    this.isNested = isNested(field);
     this.defersIds = !!field.isId && !!layout.defersIds && name !== layout.only?.field;
     this.isKey = !!field.isId || !!layout.keys?.includes(name);
     this.column = Object.hasOwn(layout.columns, name) ? layout.columns[name] : name;
@@ -101,6 +109,26 @@ export class FieldReader {
     const value = this.kind === "text" ? text : text.trim();
     if (value === "") return this.absent;
     return this.#named(value, this.#readText(value, conventions, pointIsUsual));
+  }
+
+  /** Reads a value that a parser gave, as the same value in a JSON record would be read. */
+  fromValue(value: unknown, conventions: Conventions): Reading {
+    if (value === null || value === undefined) return this.absent;
+    if (typeof value === "string") return this.fromText(value, conventions, true);
+    if (value instanceof NumberSource) return this.fromNumber(value.text, conventions);
+    if (typeof value === "number" && !Number.isFinite(value)) {
+      return this.refuse(`${value} is not a finite number`);
+    }
+    if (typeof value === "number" || typeof value === "bigint" || value instanceof Decimal) {
+      return this.fromNumber(String(value), conventions);
+    }
+    if (typeof value === "boolean") return this.fromText(String(value), conventions, true);
+    if (value instanceof Date) return this.fromText(formatTime(value.getTime()), conventions, true);
+    if (value instanceof Uint8Array) {
+      if (!isUtf8(value)) return this.refuse("holds bytes that are not UTF-8");
+      return this.fromText(utf8.decode(value), conventions, true);
+    }
+    return this.refuse(`is ${Array.isArray(value) ? "an array" : "an object"}, not a single value`);
   }
 
   /** Reads the source text of a JSON number. */

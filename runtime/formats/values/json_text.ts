@@ -1,0 +1,42 @@
+import { BadRecord } from "../../model/source.ts";
+import { NESTING_MAX } from "./limits.ts";
+
+/** A number as it was written, so that a long id keeps every digit. */
+export class NumberSource {
+  constructor(readonly text: string) {}
+}
+
+const NOT_JSON = new BadRecord("is not valid JSON");
+const TOO_DEEP = new BadRecord(`is nested deeper than the limit of ${NESTING_MAX} levels`);
+
+/** The value of a text that holds JSON, with a {@linkcode NumberSource} for each number. */
+export function parseJsonText(text: string): unknown {
+  if (nestsTooDeeply(text)) return TOO_DEEP;
+  try {
+    return JSON.parse(text, keepNumberSource);
+  } catch {
+    return NOT_JSON;
+  }
+}
+
+/** A reviver for `JSON.parse`. */
+export function keepNumberSource(
+  _key: string,
+  value: unknown,
+  context?: { source?: string },
+): unknown {
+  return typeof value === "number" ? new NumberSource(context?.source ?? String(value)) : value;
+}
+
+/** To be asked before parsing, since a reviver takes stack for each level. */
+export function nestsTooDeeply(text: string): boolean {
+  let depth = 0, inString = false;
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code === 0x22) inString = !inString;
+    else if (inString) at += code === 0x5c ? 1 : 0;
+    else if (code === 0x7d || code === 0x5d) depth--;
+    else if ((code === 0x7b || code === 0x5b) && ++depth > NESTING_MAX) return true;
+  }
+  return false;
+}
