@@ -12,6 +12,9 @@ export interface Flag {
   readonly alias?: string;
 }
 
+/** No source can have this name. */
+export const EVERY_SOURCE = "*";
+
 const TRUE_WORDS = ["1", "true", "yes", "on"];
 const FALSE_WORDS = ["0", "false", "no", "off"];
 
@@ -49,11 +52,7 @@ export class FlagValues {
   /** The flag's value as `parse` reads it. What `parse` throws becomes a wrong call. */
   parsed<Value>(name: string, parse: (text: string) => Value): Value | undefined {
     const text = this.text(name);
-    try {
-      return text === undefined ? undefined : parse(text);
-    } catch (thrown) {
-      throw new UsageError(`--${name} ${text}: ${messageOf(thrown)}.`);
-    }
+    return text === undefined ? undefined : parsedOrRefused(name, text, () => parse(text));
   }
 
   choice<const Word extends string>(name: string, words: readonly Word[]): Word | undefined {
@@ -99,6 +98,31 @@ export class FlagValues {
       pairs.set(key, value);
     }
     return Object.fromEntries(pairs);
+  }
+
+  /**
+   * The values of a repeatable flag of the form `SOURCE=VALUE`, as `parse` reads them. A bare value
+   * stands under {@linkcode EVERY_SOURCE}.
+   */
+  perSource<Value>(name: string, parse: (text: string) => Value): Record<string, Value> {
+    const values = new Map<string, Value>();
+    for (const text of this.list(name)) {
+      const [, source = EVERY_SOURCE, value = text] = /^([\w.-]+)=(.*)$/s.exec(text) ?? [];
+      if (values.has(source)) {
+        const whom = source === EVERY_SOURCE ? "all sources" : source;
+        throw new UsageError(`--${name} is given twice for ${whom}.`, { remedy: "Give it once." });
+      }
+      values.set(source, parsedOrRefused(name, text, () => parse(value)));
+    }
+    return Object.fromEntries(values);
+  }
+}
+
+function parsedOrRefused<Value>(name: string, text: string, parse: () => Value): Value {
+  try {
+    return parse();
+  } catch (thrown) {
+    throw new UsageError(`--${name} ${text}: ${messageOf(thrown)}.`);
   }
 }
 

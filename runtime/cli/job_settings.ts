@@ -84,6 +84,7 @@ export function settingsFor(job: Job, all: readonly Names[], settings: RunSettin
     sinks: sinksFor(settings.sinks, own, all),
     tables: pairsFor(settings.tables, own, all, "inputs"),
     columns: pairsFor(settings.columns, own, all, "inputs"),
+    formats: pairsFor(settings.formats, own, all, "inputs"),
     params: pairsFor(settings.params, own, all, "params"),
     name: isAlone || settings.name === undefined ? settings.name : `${settings.name}-${job.name}`,
     ...isAlone ? { outputPath: output } : { outputRoot: output },

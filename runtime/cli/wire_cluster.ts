@@ -99,6 +99,7 @@ export async function runAsNode(
   const definition = definitionOf(run, {
     ...Object.fromEntries(tables),
     "the flags on how to read values": JSON.stringify(settings.reading),
+    "--format": JSON.stringify(Object.entries(settings.formats).sort()),
     "--sink": run.sinkPlaces.join(" and "),
     "--dead-letters": settings.deadLetters ?? "the default",
     "--on-bad-record": settings.failOnBadRecord ? "fail" : "dead-letter",

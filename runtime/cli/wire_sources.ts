@@ -8,6 +8,7 @@ import type { SourceOptions, SourceReader } from "../model/source.ts";
 import { suggest } from "../util/suggest.ts";
 import type { OffsetMirror, RunSpec, SourceContext } from "../execution/spec.ts";
 import { columnsOf } from "./columns.ts";
+import { formatOf, namedByFormatFlags } from "./format_settings.ts";
 import { isGenerated, type RunSettings } from "./settings.ts";
 
 export interface WiredSources
@@ -64,6 +65,9 @@ function checkSourceNames({ sources, tables }: Plan, settings: RunSettings): voi
   for (const path of Object.keys(settings.columns)) {
     check("--field", path.split(".")[0], [...sources, ...tables]);
   }
+  for (const [flag, name] of namedByFormatFlags(settings)) {
+    check(flag, name, [...sources, ...tables]);
+  }
 }
 
 /** Checks the flags about sources, and gives what a run needs to open them. */
@@ -85,7 +89,8 @@ export function wireSources(
 
   const optionsOf = (context: SourceContext, index: number): SourceOptions => {
     const { name: source, fields, time: timeField, only, unused } = plan.sources[index];
-    const layout = { source, fields, timeField, only, columns: columns[index], ...reading, notify };
+    const formats = { columns: columns[index], ...formatOf(source, "source", settings) };
+    const layout = { source, fields, timeField, only, ...formats, ...reading, notify };
     return {
       ...context,
       layout: { ...layout, keys, unused, toldAbsent: toldAbsent[index], defersIds: true },

@@ -8,6 +8,7 @@ import type { OpenTable } from "../model/table.ts";
 import { suggest } from "../util/suggest.ts";
 import type { RunSpec } from "../execution/spec.ts";
 import { columnsOf } from "./columns.ts";
+import { formatOf } from "./format_settings.ts";
 import { isGenerated, type RunSettings } from "./settings.ts";
 
 export interface WiredTables extends Pick<RunSpec, "loadTables"> {
@@ -50,7 +51,8 @@ export function wireTables(
   }
   const wired = plan.tables.map((table) => {
     const { name: source, fields, key: keyField } = table, columns = columnsOf(table, settings);
-    const layout = { source, fields, keyField, columns, ...settings.reading, notify };
+    const reading = { ...settings.reading, ...formatOf(source, "table", settings) };
+    const layout = { source, fields, keyField, columns, ...reading, notify };
     return {
       table,
       layout: { ...layout, keys: [keyField], toldAbsent: new Set<string>() },

@@ -1,7 +1,7 @@
 /** What a format implements. Its entry file imports no codec: the `load` methods do. */
 import type { Row, ScalarKind, Schema } from "../model/schema.ts";
 import type { Items } from "../model/sink.ts";
-import type { BadRecord } from "../model/source.ts";
+import type { BadRecord, MessageDecoder, RecordLayout } from "../model/source.ts";
 import type { TextDetector } from "./text/text_format.ts";
 import type { Conventions } from "./values/conventions.ts";
 import type { RowShape } from "./values/row_shape.ts";
@@ -14,14 +14,21 @@ export interface Format {
   readonly title: string;
   /** With their dots. Only results are told by these; a source is told by its content. */
   readonly extensions: readonly string[];
+  /** What a user may call it as the format of a source. Default: only content tells it. */
+  readonly inputNames?: readonly string[];
+  /** Loads the decoder for a topic's messages, which come with no registry's framing. */
+  loadMessageDecoder?(layout: RecordLayout): Promise<MessageDecoder>;
   /**
    * Loads what recognises it in text and decodes it. All files of a source share one detector.
    * `skimmed` is the part of `shape` that a first pass reads.
    */
   loadTextDetector?(): Promise<(shape: RowShape, skimmed: RowShape) => TextDetector>;
   readonly binary?: {
-    /** The first bytes of every file, four at most, with a character for each. */
-    readonly signature: string;
+    /**
+     * The first bytes of every file, four at most, with a character for each. Without one, a user
+     * must name the format.
+     */
+    readonly signature?: string;
     /** Throws unless the file has a column for each field of the shape that needs one. */
     open(file: BinaryFile, shape: RowShape): Promise<BinaryReader>;
   };

@@ -5,7 +5,15 @@ import { parquet } from "./parquet/format.ts";
 
 /** Text is offered to them in this order, and nearly any line may be a header of CSV. */
 export const FORMATS: readonly Format[] = [
-  jsonLines,
+  {
+    inputNames: ["json"],
+    async loadMessageDecoder(layout) {
+      const decode = (await import("./json/decoder.ts")).createStreamDecoder(layout);
+      return (bytes, start, end, _metadata, records) =>
+        void records.push(decode(bytes, start, end));
+    },
+    ...jsonLines,
+  },
   csv,
   parquet,
 ];
@@ -14,11 +22,20 @@ export function formatNamed(name: string): Format | undefined {
   return FORMATS.find((format) => format.name === name);
 }
 
+/** The format that has this among its `inputNames`. */
+export function inputFormatNamed(name: string | undefined): Format | undefined {
+  return FORMATS.find(({ inputNames }) => name !== undefined && inputNames?.includes(name));
+}
+
 /** Enough bytes to tell a binary format, a container or an encoding by. */
 export const SIGNATURE_BYTES = 4;
 
-/** The binary format of a file that starts with `head`. */
-export function binaryFormatOf(head: Uint8Array): Format | undefined {
+/**
+ * The binary format of a file that starts with `head`.
+ * @param given The format that the user named, which holds where no signature says otherwise.
+ */
+export function binaryFormatOf(head: Uint8Array, given?: string): Format | undefined {
   const start = String.fromCharCode(...head.subarray(0, SIGNATURE_BYTES));
-  return FORMATS.find(({ binary }) => binary && start.startsWith(binary.signature));
+  return FORMATS.find(({ binary }) => binary?.signature && start.startsWith(binary.signature)) ??
+    [inputFormatNamed(given)].find((format) => format?.binary);
 }

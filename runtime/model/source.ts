@@ -12,6 +12,10 @@ export interface RecordLayout {
   readonly timeField: string;
   /** The column to read for a field, where its name is another. */
   readonly columns: Readonly<Record<string, string>>;
+  /** One of a format's `inputNames`. Unset, the content tells. */
+  readonly format?: string;
+  /** The schema of records that name none. */
+  readonly schema?: SchemaText;
   /** The zone of times that name none. */
   readonly timezone: string;
   /** How to read 03/04/2025. Unset, the data must tell. */
@@ -42,6 +46,17 @@ export interface RecordLayout {
   readonly settledTimeField?: string;
   /** Tells the user something once, on standard error. */
   readonly notify: (message: string) => void;
+}
+
+/** A schema of a format's own, as a file or a registry holds it. */
+export interface SchemaText {
+  /** The file, or the name by which another schema refers to it. */
+  readonly name: string;
+  readonly text: string;
+  /** The record or message to read, where the text has several. */
+  readonly typeName?: string;
+  /** All that it refers to at any depth, each after those that it needs itself. */
+  readonly references: readonly { readonly name: string; readonly text: string }[];
 }
 
 /** Stands in a batch for a record that could not be understood. */
