@@ -1,5 +1,6 @@
 /** What a format implements. Its entry file imports no codec: the `load` methods do. */
-import type { Row, ScalarKind, Schema } from "../model/schema.ts";
+import type { Column } from "../model/columns.ts";
+import type { Row, Schema } from "../model/schema.ts";
 import type { Items } from "../model/sink.ts";
 import type { BadRecord, MessageDecoder, RecordLayout } from "../model/source.ts";
 import type { TextDetector } from "./text/text_format.ts";
@@ -38,12 +39,7 @@ export interface Format {
   loadParts?(): Promise<PartCodec>;
 }
 
-/** What must be known of a column to write its values and to read them back. */
-export interface Column {
-  readonly name: string;
-  readonly kind: ScalarKind;
-  readonly nullable: boolean;
-}
+export type { Column };
 
 /** The bytes of a file, read in pieces. */
 export interface ByteSlices {

@@ -1,5 +1,5 @@
 /** Rows and dead letters as Kafka messages. */
-import { createRowFormatter, toJsonScalar } from "../../formats/json/row_writer.ts";
+import { createRowFormatter, toJsonValue } from "../../formats/json/row_writer.ts";
 import type { Row } from "../../model/schema.ts";
 import type { ResultLayout, Sink, SinkOptions } from "../../model/sink.ts";
 import type { KafkaTopic } from "./address.ts";
@@ -13,7 +13,7 @@ export function openResultTopic(
 ): Promise<Sink> {
   const format = createRowFormatter(fields);
   const keyOf = (row: Row): string | null => {
-    const key = keyBy === undefined ? null : toJsonScalar(fields[keyBy].kind, row[keyBy]);
+    const key = keyBy === undefined ? null : toJsonValue(fields[keyBy], row[keyBy]);
     return key === null || typeof key === "string" ? key : JSON.stringify(key);
   };
   return openKafkaSink(topic, (row: Row) => ({ key: keyOf(row), value: format(row) }), options);
