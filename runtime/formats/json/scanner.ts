@@ -226,8 +226,6 @@ export function usualValueSource(
         const decimal = plainDecimalAt(b, p, q);
         if (decimal !== undefined) ${accept("decimal", "q")}
       }`;
-    case "date":
-      return "";
     case "boolean":
       return `if (p + 5 <= end) {
         c = words.getInt32(p, true);
@@ -248,6 +246,8 @@ export function usualValueSource(
         const ms = ${IS_WHOLE} ? wholeEpochAt(b, p, q, reader${index}.onOtherUnit, conventions) : NaN;
         if (ms === ms) ${accept("ms", "q")}
       }`;
+    default:
+      return "";
   }
 }
 
