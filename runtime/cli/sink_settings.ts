@@ -12,6 +12,11 @@ export const SINK_FLAGS: readonly Flag[] = [
     about: `${formsOf("deadLetters")} (default: under output/dead_letters)`,
   },
   { usage: "--overwrite", about: "replace another run's output" },
+  {
+    usage: "--on-data-loss <ACTION>",
+    about: "fail or continue, when records are gone or the state is behind the sinks " +
+      "(default: fail)",
+  },
 ];
 
 /** Where a run writes. */
@@ -22,6 +27,7 @@ export interface SinkSettings {
   readonly outputRoot?: string;
   readonly deadLetters?: string;
   readonly overwrite: boolean;
+  readonly onDataLoss: "fail" | "continue";
 }
 
 export function readSinkSettings(flags: FlagValues): SinkSettings {
@@ -29,5 +35,6 @@ export function readSinkSettings(flags: FlagValues): SinkSettings {
     sinks: flags.list("sink"),
     deadLetters: flags.text("dead-letters"),
     overwrite: flags.isOn("overwrite"),
+    onDataLoss: flags.choice("on-data-loss", ["fail", "continue"]) ?? "fail",
   };
 }
