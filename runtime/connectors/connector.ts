@@ -70,7 +70,7 @@ export interface Place {
   /** Takes lines of JSON, and creates nothing before the first. */
   openDeadLetters?(options: SinkOptions): Promise<Sink<string>>;
   openTable?(options: TableOptions): Promise<TableAccess>;
-  readResults?(): Promise<Results>;
+  readResults?(query?: ResultsQuery): Promise<Results>;
   openProducer?(options: { readonly overwrite: boolean }): Promise<Producer>;
 }
 
@@ -111,6 +111,16 @@ export interface TableAccess {
 export interface Results {
   columns: string[];
   rows: Row[];
+}
+
+/** Asks for the rows of an output that any program may have written. Values may then be text. */
+export interface ResultsQuery {
+  /** In order, for an output that does not name its own, such as CSV with no header. */
+  readonly columns?: readonly string[];
+  /** Picks the rows to hold in memory. */
+  keep(row: Row): boolean;
+  /** Lets a store leave out what `keep` surely would. Times that name no zone may be in any. */
+  readonly span?: { readonly column: string; readonly fromMs: number; readonly untilMs: number };
 }
 
 /** Writes records that a source can read, at least once. */

@@ -80,6 +80,11 @@ export interface MessageMetadata {
   key(): Uint8Array | null;
   /** The last header of this name. */
   header(name: string): Uint8Array | null;
+  /**
+   * A decoder that appends several records sets this. It gives one of them, counted from 0, as a
+   * message of its own, for a dead letter. It is called rarely, while the message's bytes are valid.
+   */
+  rawOfRecord?: (index: number) => Uint8Array;
 }
 
 /**
@@ -95,11 +100,17 @@ export type MessageDecoder = (
   records: (Row | BadRecord)[],
 ) => Promise<void> | undefined;
 
-/** Where a record stands. Lines, and the rows of a Parquet file, count from 1. */
+/** Where a record stands. Lines, the rows of a file and the records of a message count from 1. */
 export type Position =
   | { readonly file: string; readonly line: number }
   | { readonly file: string; readonly row: number }
-  | { readonly topic: string; readonly partition: number; readonly offset: number };
+  | {
+    readonly topic: string;
+    readonly partition: number;
+    readonly offset: number;
+    /** Set if the message holds several. */
+    readonly record?: number;
+  };
 
 /** A record as it came, for an error message or a dead letter. */
 export interface Origin {
@@ -109,17 +120,34 @@ export interface Origin {
   readonly header?: string;
 }
 
-/** The most records in a batch. Decoded rows must die young, or they cost a major collection. */
+/**
+ * The most records in a batch, but for the rest of its last message, which is never split. Decoded
+ * rows must die young, or they cost a major collection.
+ */
 export const BATCH_RECORDS_MAX = 1024;
 
 /** Consecutive records of one partition. It is valid until the next `await` or `take` from any. */
 export interface SourceBatch {
   /** May be empty, when only the cursor moves. */
   readonly records: readonly (Row | BadRecord)[];
-  /** The tombstones and empty lines that were passed over. */
+  /** The tombstones, empty lines and messages with no record that were passed over. */
   readonly blanks: number;
+  /** What the cursor has stepped over, since it can no longer be read. */
+  readonly loss?: SourceLoss;
   /** Rarely called, so it may be slow. */
   origin(index: number): Origin;
+}
+
+/** Records that a partition has lost. It is recorded in the checkpoint that moves past them. */
+export interface SourceLoss {
+  /** What happened, in sentences. */
+  readonly description: string;
+  readonly topic: string;
+  readonly partition: number;
+  /** The first offset that was lost. */
+  readonly offset: number;
+  /** The number of offsets. Unset where nothing tells any more. */
+  readonly count?: number;
 }
 
 /** A span of the wall clock, in epoch milliseconds. */
@@ -132,6 +160,14 @@ export interface WallSpan {
 export interface Partition {
   /** Unique in its source, and the same after a restart. */
   readonly id: string;
+  /**
+   * Set if it gives no record, and only holds event time back for partitions that do not exist yet:
+   * as an empty one does for those that are `"awaited"`, and as an idle one does for those that are
+   * `"possible"`. Each worker has its own, and no checkpoint stores it.
+   */
+  readonly placeholderFor?: "awaited" | "possible";
+  /** Whether a new run starts it at its earliest record, and earlier ones have been deleted. */
+  readonly startsAfterDeletion?: boolean;
   /** True once the last batch was taken. */
   readonly ended: boolean;
   /**
@@ -170,6 +206,19 @@ export interface SourceReader {
 /** A source that cannot be shared, as the workers that do not read it see it. */
 export const NOT_OWNED: SourceReader = { partitions: [], close: () => Promise.resolve() };
 
+/** Where a new run starts in a source. It is found once, and stored when the run is created. */
+export interface SourceStart {
+  /** The start as it was asked for, such as `-2h`. */
+  readonly from: string;
+  /** By partition id. A partition that has none starts at its beginning. */
+  readonly cursors: Readonly<Record<string, Json>>;
+  /**
+   * Set if records lie before the start: the latest event time among the last of them. A result
+   * that takes records from this time or earlier is partial.
+   */
+  readonly skippedUntilMs?: number;
+}
+
 /** A file is surveyed in one pass, and its records are taken in another. */
 export type FilePass = "first" | "second";
 
@@ -201,9 +250,10 @@ export interface SourceOptions {
 /** A position in words. */
 export function describePosition(position: Position): string {
   if ("row" in position) return `${position.file}, row ${position.row}`;
-  return "file" in position
-    ? `${position.file}, line ${position.line}`
-    : `topic ${position.topic}, partition ${position.partition}, offset ${position.offset}`;
+  if ("file" in position) return `${position.file}, line ${position.line}`;
+  const { topic, partition, offset, record } = position;
+  const within = record === undefined ? "" : `, record ${record}`;
+  return `topic ${topic}, partition ${partition}, offset ${offset}${within}`;
 }
 
 /** The failure with which a bad record stops a run. */

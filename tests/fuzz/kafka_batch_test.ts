@@ -22,7 +22,11 @@ const BATCHES = fc.constantFrom(false, false, false, true).map((gzip) =>
 function walk(log) {
   const walker = new RecordWalker({
     ...{ topic: "t", partition: 0, start: { offset: 0, epoch: -1 }, endOffset: Infinity },
-    decode: (bytes, start, end) => ({ value: Buffer.from(bytes.subarray(start, end)).toString() }),
+    decodeMessage(bytes, start, end, message, records) {
+      // None of these may throw or hang, whatever the bytes.
+      const metadata = [message.key(), message.header("name"), message.timestampMs()];
+      records.push({ value: Buffer.from(bytes.subarray(start, end)).toString(), metadata });
+    },
   });
   if (positionAfter(log)) walker.push(log, []);
   const seen = [];

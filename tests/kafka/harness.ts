@@ -2,14 +2,13 @@ import kafkajs, { type Admin } from "kafkajs";
 import { clientSettings, Sockets } from "../../runtime/connectors/kafka/client.ts";
 import { openKafkaProducer } from "../../runtime/connectors/kafka/producer.ts";
 import type { KafkaSecurity } from "../../runtime/connectors/kafka/security.ts";
-import { type KafkaSourceOptions, openKafkaSource } from "../../runtime/connectors/kafka/source.ts";
-import type { Partition, RecordDecoder, SourceOptions } from "../../runtime/model/source.ts";
+import { type KafkaSourceOptions, openTopics } from "../../runtime/connectors/kafka/source.ts";
+import type { MessageDecoder, Partition, SourceOptions } from "../../runtime/model/source.ts";
 import { waitFor } from "../services/mod.ts";
 
 const utf8 = new TextDecoder();
-export const decodeText: RecordDecoder = (bytes, start, end) => ({
-  text: utf8.decode(bytes.subarray(start, end)),
-});
+export const decodeText: MessageDecoder = (bytes, start, end, _, records) =>
+  void records.push({ text: utf8.decode(bytes.subarray(start, end)) });
 
 /** The texts `${prefix}0`, `${prefix}1` and so on. */
 export function numbered(prefix: string, count: number): string[] {
@@ -26,7 +25,7 @@ export async function openTexts(
   const notices: string[] = [];
   const dry = new Set<Partition>();
   const target = { brokers: brokers.split(","), topic, security };
-  const reader = await openKafkaSource(target, decodeText, {
+  const reader = await openTopics(target, decodeText, {
     layout: {
       source: "texts",
       fields: {},

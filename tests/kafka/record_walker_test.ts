@@ -61,9 +61,9 @@ function buildLog(steps: Step[], offset: number) {
   return { batches, aborted, end: offset };
 }
 
-function newWalker(offset = 0, endOffset = Infinity) {
+function newWalker(offset = 0, endOffset = Infinity, decodeMessage = decodeText) {
   const start = { offset, epoch: -1 };
-  return new RecordWalker({ topic: "t", partition: 0, start, endOffset, decode: decodeText });
+  return new RecordWalker({ topic: "t", partition: 0, start, endOffset, decodeMessage });
 }
 
 /** A walker that was sent the log from `offset`, in fetches that each end in a cut-off batch. */
@@ -142,6 +142,105 @@ Deno.test("RecordWalker ends at a gap that spans the end offset", () => {
   assert.deepEqual(walker.take()?.records, [{ text: "at 0" }]);
   assert.equal(walker.reachedEnd, true);
   assert.equal(walker.take(), undefined);
+});
+
+Deno.test("RecordWalker gives the decoder each message's offset, timestamp, key and header", () => {
+  fc.assert(
+    fc.property(fc.array(anyRecord, { minLength: 1 }), fc.boolean(), (given, gzip) => {
+      const records = given.map((record, delta) => ({ ...record, delta, value: "v" }));
+      const walker = newWalker(
+        0,
+        Infinity,
+        (_bytes, _start, _end, message, rows) =>
+          void rows.push({
+            offset: message.offset,
+            timeMs: message.timestampMs(),
+            key: message.key()?.toHex(),
+            header: message.header("name")?.toHex(),
+            other: message.header("nam"),
+          }),
+      );
+      walker.push(writeBatch({ baseOffset: 2 ** 33, lastDelta: given.length, records, gzip }), []);
+      assert.deepEqual(
+        walker.take()?.records,
+        records.map(({ delta, timeDelta, key, header }) => ({
+          offset: 2 ** 33 + delta,
+          timeMs: timeDelta < 0 ? null : timeDelta,
+          key: key?.toHex(),
+          header: header ? Buffer.from(header).toString("hex") : undefined,
+          other: null,
+        })),
+      );
+    }),
+    { seed: 20_250_831 },
+  );
+});
+
+/** Each message is a count, and gives so many records. */
+function countedLog(counts: number[]) {
+  const records = counts.map((count, delta) => ({ delta, value: String(count) }));
+  return writeBatch({ baseOffset: 0, lastDelta: counts.length - 1, records });
+}
+
+const decodeCounted: typeof decodeText = (bytes, start, end, { offset }, records) => {
+  const count = Number(Buffer.from(bytes.subarray(start, end)).toString());
+  for (let index = 0; index < count; index++) records.push({ offset, index });
+  return undefined;
+};
+
+Deno.test("RecordWalker gives all records of a message once, wherever it is resumed", () => {
+  const counts = fc.array(fc.constantFrom(0, 1, 2, 700, 1024, 3000), { minLength: 1 });
+  fc.assert(
+    fc.property(counts, (counts) => {
+      const seen: unknown[] = [];
+      let blanks = 0;
+      for (let offset = 0; offset < counts.length;) {
+        const walker = newWalker(offset, Infinity, decodeCounted);
+        walker.push(countedLog(counts), []);
+        const batch = walker.take()!;
+        batch.records.forEach((record, at) => seen.push([record, batch.origin(at).position]));
+        blanks += batch.blanks;
+        offset = walker.position.offset;
+      }
+      const expected = counts.flatMap((length, offset) =>
+        Array.from({ length }, (_, index) => [
+          { offset, index },
+          { topic: "t", partition: 0, offset, ...length > 1 && { record: index + 1 } },
+        ])
+      );
+      assert.equal(JSON.stringify(seen), JSON.stringify(expected));
+      assert.equal(blanks, counts.filter((count) => count === 0).length);
+    }),
+    { seed: 20_250_831, numRuns: 20 },
+  );
+});
+
+Deno.test("RecordWalker shows a record's own bytes, or else its message once", () => {
+  const walker = newWalker(0, Infinity, (bytes, start, end, message, records) => {
+    if (message.offset === 0) message.rawOfRecord = (index) => Buffer.from(`part ${index}`);
+    return decodeCounted(bytes, start, end, message, records);
+  });
+  walker.push(countedLog([2, 3, 1]), []);
+  const { records, origin } = walker.take()!;
+  assert.deepEqual(
+    records.map((_, index) => Buffer.from(origin(index).raw).toString()),
+    ["part 0", "part 1", "3", "", "", "1"],
+  );
+});
+
+Deno.test("RecordWalker waits before a message whose decoder must fetch something", async () => {
+  let fetched = false;
+  const walker = newWalker(0, Infinity, (bytes, start, end, message, records) => {
+    if (message.offset === 1 && !fetched) {
+      return Promise.resolve().then(() => void (fetched = true));
+    }
+    return decodeCounted(bytes, start, end, message, records);
+  });
+  walker.push(countedLog([1, 2]), []);
+  assert.deepEqual([walker.take()?.records.length, walker.position.offset], [1, 1]);
+  assert.equal(walker.take(), undefined);
+  await walker.awaited;
+  assert.deepEqual([walker.take()?.records.length, walker.position.offset], [2, 2]);
 });
 
 Deno.test("positionAfter names a message format from before record batches", () => {

@@ -33,11 +33,8 @@ export const kafka: Connector = {
       description: address,
       identity: `topic ${topic.topic}`,
       isEndless: true,
-      async openSource(options) {
-        const { openKafkaSource } = await import("./source.ts");
-        const { createStreamDecoder } = await import("../../formats/json/decoder.ts");
-        return openKafkaSource(topic, createStreamDecoder(options.layout), options);
-      },
+      openSource: async (options) =>
+        (await import("./source.ts")).openDecodedTopics(topic, settings, options),
       async openCommittedOffsets(runName, notify) {
         const { openGroupOffsets } = await import("./group_offsets.ts");
         return openGroupOffsets(topic, String(settings.group ?? `eddy-${runName}`), notify);

@@ -35,6 +35,8 @@ export interface TopicState {
   readonly failure?: Error;
   /** Called when a partition has room to fetch again. */
   onRoom(): void;
+  /** Called when a partition has something to give or to throw, with no fetch. */
+  onNews(): void;
 }
 
 /**
@@ -69,7 +71,7 @@ export class KafkaPartition implements Partition {
   #atEnd?: WallSpan;
   #highWatermark = 0;
   #stableOffset?: number;
-  #failure?: RunError;
+  #failure?: Error;
 
   constructor(topic: TopicState, options: WalkerOptions, private readonly resumed: boolean) {
     this.#topic = topic;
@@ -79,6 +81,10 @@ export class KafkaPartition implements Partition {
     this.number = options.partition;
     this.id = String(options.partition);
     this.place = describePartition(options.topic, options.partition);
+  }
+
+  get startsAfterDeletion(): boolean {
+    return !this.resumed && this.#options.start.offset > 0;
   }
 
   get ended(): boolean {
@@ -118,6 +124,11 @@ export class KafkaPartition implements Partition {
       batch = this.#walker.take();
     } catch (cause) {
       throw this.#failure = unreadableBatch(this.place, this.#walker.walkedOffset, cause);
+    }
+    if (batch) {
+      this.#walker.awaited?.catch((error) => this.#failure = error).then(() =>
+        this.#topic.onNews()
+      );
     }
     if (wasFull && !this.#isFull) this.#topic.onRoom();
     return batch;

@@ -8,11 +8,14 @@ const FORMAT_AT = 16;
 const CRC_AT = 17;
 const ATTRIBUTES_AT = 21;
 const LAST_OFFSET_DELTA_AT = 23;
+const BASE_TIMESTAMP_AT = 27;
+const MAX_TIMESTAMP_AT = 35;
 const PRODUCER_ID_AT = 43;
 const RECORD_COUNT_AT = 57;
 const HEADER_BYTES = 61;
 
 const CODEC_BITS = 0x07;
+const APPEND_TIME_BIT = 0x08;
 const TRANSACTIONAL_BIT = 0x10;
 const CONTROL_BIT = 0x20;
 
@@ -51,7 +54,17 @@ export class BatchScanner {
   }
 
   get baseOffset(): number {
-    return this.#view.getInt32(this.#start) * 2 ** 32 + this.#view.getUint32(this.#start + 4);
+    return this.#int64(0);
+  }
+
+  /** What the time deltas of its records count from. */
+  get baseTimestampMs(): number {
+    return this.#int64(BASE_TIMESTAMP_AT);
+  }
+
+  /** With LogAppendTime, the broker's time. The records still hold the producer's. */
+  get appendTimeMs(): number | undefined {
+    return this.#attributes & APPEND_TIME_BIT ? this.#int64(MAX_TIMESTAMP_AT) : undefined;
   }
 
   /** The offset after the batch. Compaction keeps it, even when it removes the last records. */
@@ -97,6 +110,11 @@ export class BatchScanner {
 
   get #attributes(): number {
     return this.#view.getInt16(this.#start + ATTRIBUTES_AT);
+  }
+
+  #int64(at: number): number {
+    const start = this.#start + at;
+    return this.#view.getInt32(start) * 2 ** 32 + this.#view.getUint32(start + 4);
   }
 
   #endOf(start: number): number {

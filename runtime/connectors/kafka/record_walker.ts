@@ -2,13 +2,16 @@ import type { Row } from "../../model/schema.ts";
 import {
   type BadRecord,
   BATCH_RECORDS_MAX,
+  type MessageDecoder,
   type RecordDecoder,
   type SourceBatch,
 } from "../../model/source.ts";
 import { AbortFilter } from "./abort_filter.ts";
+import { BatchOrigins } from "./batch_origins.ts";
 import { BatchScanner, type LogPosition } from "./record_batch.ts";
 import type { AbortedTransaction } from "./requests.ts";
 import { pooledCopy, recycle } from "./spare_buffers.ts";
+import { WalkedMessage } from "./walked_message.ts";
 
 /** About what a queued fetch costs beyond its bytes, so that many tiny ones are bounded too. */
 const FETCH_OVERHEAD_BYTES = 1024;
@@ -21,18 +24,21 @@ export interface WalkerOptions {
   readonly start: LogPosition;
   /** No batch from this offset on is read. Infinity for an endless run. */
   readonly endOffset: number;
-  readonly decode: RecordDecoder;
+  readonly decodeMessage: MessageDecoder;
 }
 
 /**
  * Queues one partition's fetched bytes, and decodes their committed records on demand. The decoder
- * is handed each value where it lies: nothing is allocated for a record but its row.
+ * is handed each value where it lies: nothing is allocated for a record but its row. A message
+ * is never split between two batches, so a position never lies within one.
  */
 export class RecordWalker {
   /** After the records taken so far. A `take` that throws leaves it as it was. */
   position: LogPosition;
   /** The memory that the queue holds; 0 when all is taken. */
   queuedBytes = 0;
+  /** What the decoder must fetch for the next message. Nothing is taken until it is fulfilled. */
+  awaited?: Promise<void>;
 
   readonly #options: WalkerOptions;
   readonly #fetches: { batch: BatchScanner; filter: AbortFilter }[] = [];
@@ -45,13 +51,17 @@ export class RecordWalker {
   #at = 0;
   #recordsLeft = 0;
 
-  // Where the rows of the latest take came from.
-  readonly #offsets = new Float64Array(BATCH_RECORDS_MAX);
-  readonly #valueStarts = new Int32Array(BATCH_RECORDS_MAX);
-  readonly #valueEnds = new Int32Array(BATCH_RECORDS_MAX);
+  readonly #message: WalkedMessage;
+  readonly #origins: BatchOrigins;
 
-  constructor(options: WalkerOptions) {
-    this.#options = options;
+  constructor(
+    given: WalkerOptions | Omit<WalkerOptions, "decodeMessage"> & { decode: RecordDecoder },
+  ) {
+    const options = this.#options = "decode" in given
+      ? { ...given, decodeMessage: oneRecordEach(given.decode) }
+      : given;
+    this.#message = new WalkedMessage(options.topic, options.partition);
+    this.#origins = new BatchOrigins(options.topic, options.partition);
     this.position = options.start;
     this.#offset = options.start.offset;
     this.#epoch = options.start.epoch;
@@ -76,12 +86,12 @@ export class RecordWalker {
 
   /** Decodes the next records, if any bytes are queued. Throws at a damaged batch. */
   take(): SourceBatch | undefined {
-    return this.#fetches.length === 0 ? undefined : this.#nextBatch();
+    return this.#fetches.length === 0 || this.awaited ? undefined : this.#nextBatch();
   }
 
   #nextBatch(): SourceBatch {
     const rows: (Row | BadRecord)[] = [];
-    const spans: { firstRow: number; bytes: Uint8Array }[] = [];
+    this.#origins.clear();
     let blanks = 0;
     while (this.#fetches.length > 0 && rows.length + blanks < BATCH_RECORDS_MAX) {
       const { batch, filter } = this.#fetches[0];
@@ -93,21 +103,13 @@ export class RecordWalker {
         }
         this.#open(batch, filter);
       }
-      spans.push({ firstRow: rows.length, bytes: this.#records });
+      this.#origins.enter(this.#records);
       blanks += this.#decodeInto(rows, batch.baseOffset, BATCH_RECORDS_MAX - rows.length - blanks);
+      if (this.awaited) break;
       if (this.#recordsLeft === 0) this.#finish(batch);
     }
     this.position = { offset: this.#offset, epoch: this.#epoch };
-    const { topic, partition } = this.#options;
-    return {
-      records: rows,
-      blanks,
-      origin: (index) => ({
-        position: { topic, partition, offset: this.#offsets[index] },
-        raw: spans.findLast((span) => span.firstRow <= index)!.bytes
-          .slice(this.#valueStarts[index], this.#valueEnds[index]),
-      }),
-    };
+    return { records: rows, blanks, origin: this.#origins.find };
   }
 
   #open(batch: BatchScanner, filter: AbortFilter): void {
@@ -117,11 +119,13 @@ export class RecordWalker {
     if (this.#recordsLeft < 0) throw new Error("its count of records is negative");
     this.#records = this.#recordsLeft > 0 ? batch.records() : NO_BYTES;
     this.#at = 0;
+    this.#message.batch = batch;
+    this.#message.bytes = this.#records;
   }
 
   #finish(batch: BatchScanner): void {
     this.#offset = Math.max(this.#offset, batch.nextOffset);
-    this.#records = NO_BYTES;
+    this.#records = this.#message.bytes = NO_BYTES;
     if (batch.hasNext) return;
     this.#fetches.shift();
     recycle(batch.bytes);
@@ -135,20 +139,22 @@ export class RecordWalker {
   }
 
   /**
-   * Decodes up to `room` records of the open batch, and returns how many were blank. A record is
-   * its length, attributes, time delta, offset delta, key, value and headers.
+   * Decodes messages of the open batch until `room` is used up, and returns how many were blank. A
+   * message is its length, attributes, time delta, offset delta, key, value and headers.
    */
   #decodeInto(rows: (Row | BadRecord)[], baseOffset: number, room: number): number {
     const bytes = this.#records;
-    const { decode } = this.#options;
+    const { decodeMessage } = this.#options, message = this.#message, origins = this.#origins;
     // A fetch starts with the whole batch that holds its offset.
     const firstDelta = Math.max(this.#offset - baseOffset, 0);
     let nextDelta = firstDelta;
     let blanks = 0;
     let left = this.#recordsLeft;
     for (; left > 0 && room > 0; left--) {
+      const lengthAt = this.#at;
       const recordEnd = this.#varint(bytes) + this.#at;
-      let at = this.#at + 1;
+      const recordStart = this.#at;
+      let at = recordStart + 1;
       while (bytes[at++] >= 0x80);
       this.#at = at;
       const delta = this.#varint(bytes);
@@ -162,17 +168,28 @@ export class RecordWalker {
       }
       this.#at = recordEnd;
       if (delta < firstDelta) continue;
-      nextDelta = delta + 1;
-      room--;
-      if (valueBytes <= 0) {
-        blanks++;
-        continue;
+      const countBefore = rows.length;
+      if (valueBytes > 0) {
+        message.start = recordStart;
+        message.end = recordEnd;
+        message.offsetDelta = delta;
+        const awaited = decodeMessage(bytes, valueStart, valueEnd, message, rows);
+        if (awaited !== undefined) {
+          this.#at = lengthAt;
+          this.awaited = awaited.then(() => this.awaited = undefined);
+          break;
+        }
       }
-      const index = rows.length;
-      this.#offsets[index] = baseOffset + delta;
-      this.#valueStarts[index] = valueStart;
-      this.#valueEnds[index] = valueEnd;
-      rows.push(decode(bytes, valueStart, valueEnd));
+      nextDelta = delta + 1;
+      if (rows.length === countBefore) {
+        blanks++;
+        room--;
+      } else {
+        origins.add(baseOffset + delta, valueStart, valueEnd, rows.length);
+        room -= rows.length - countBefore;
+        if (message.rawOfRecord) origins.splitWith(message.rawOfRecord);
+      }
+      message.rawOfRecord = undefined;
     }
     this.#recordsLeft = left;
     this.#offset = baseOffset + nextDelta;
@@ -193,4 +210,9 @@ export class RecordWalker {
     this.#at = at;
     return (value >>> 1) ^ -(value & 1);
   }
+}
+
+/** The decoder of messages that each hold one record. */
+export function oneRecordEach(decode: RecordDecoder): MessageDecoder {
+  return (bytes, start, end, _, records) => void records.push(decode(bytes, start, end));
 }

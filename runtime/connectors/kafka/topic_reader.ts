@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, RunError } from "../../util/errors.ts";
 import { Backoff } from "../../util/retry.ts";
-import type { Partition, RecordDecoder, SourceOptions, SourceReader } from "../../model/source.ts";
+import type { MessageDecoder, Partition, SourceOptions, SourceReader } from "../../model/source.ts";
 import { deletedTopic, lostToRetention, recreatedTopic } from "./failures.ts";
 import { ANSWER_BYTES_MAX, Fetcher } from "./fetcher.ts";
 import {
@@ -23,6 +23,7 @@ const PARTITION_FETCH_BYTES_MAX = 1 << 20;
 export interface KafkaSourceOptions extends SourceOptions {
   /** Which partitions to read. Asked once for each, when it is first seen. Default: all. */
   readonly owns?: (partitionIndex: number, partitionCount: number) => boolean;
+  readonly onClose?: () => void;
 }
 
 /** An open topic, or the share of it that a node owns. */
@@ -36,7 +37,7 @@ export interface TopicReaderOptions extends KafkaSourceOptions {
   readonly topic: string;
   readonly topicId: string | null;
   readonly lookup: TopicLookup;
-  readonly decode: RecordDecoder;
+  readonly decodeMessage: MessageDecoder;
 }
 
 /**
@@ -79,6 +80,10 @@ export class TopicReader implements KafkaReader, TopicState {
     return Math.min(Math.max(share, PARTITION_FETCH_BYTES_MIN), PARTITION_FETCH_BYTES_MAX);
   }
 
+  onNews(): void {
+    this.#options.wake();
+  }
+
   onRoom(): void {
     this.#fetcher.startFetches();
   }
@@ -100,6 +105,7 @@ export class TopicReader implements KafkaReader, TopicState {
 
   async close(): Promise<void> {
     this.#stop();
+    this.#options.onClose?.();
     await this.#watching;
   }
 
@@ -199,7 +205,7 @@ export class TopicReader implements KafkaReader, TopicState {
   }
 
   async #addPartitions(metadata: TopicMetadata): Promise<void> {
-    const { topic, lookup, decode, untilEnd, layout, cursors, owns } = this.#options;
+    const { topic, lookup, decodeMessage, untilEnd, layout, cursors, owns } = this.#options;
     const isNewRun = Object.keys(cursors).length === 0 && this.partitionCount === 0;
     const count = metadata.partitions.length;
     const unseen = [...metadata.partitions.entries()].slice(this.partitionCount);
@@ -216,7 +222,7 @@ export class TopicReader implements KafkaReader, TopicState {
         layout.notify(`The new ${place} starts at offset ${earliest}: earlier records are gone.`);
       }
       const endOffset = ends?.get(partition) ?? Infinity;
-      const options = { topic, partition, start: { offset, epoch }, endOffset, decode };
+      const options = { topic, partition, start: { offset, epoch }, endOffset, decodeMessage };
       this.partitions.push(new KafkaPartition(this, options, saved !== undefined));
     }
     this.partitionCount = count;
