@@ -2,7 +2,7 @@ import { basename, dirname, extname, join, relative, sep } from "node:path";
 import { parseValue } from "../../formats/csv/flink_csv.ts";
 import type { ByteSlices, Column, Format } from "../../formats/format.ts";
 import { messageOf, RunError } from "../../util/errors.ts";
-import type { Row, ScalarKind } from "../../model/schema.ts";
+import type { Row } from "../../model/schema.ts";
 import { unlessMissing } from "../../util/disk.ts";
 import { readMarker } from "./output/marker.ts";
 import { type FolderMarker, folderOutput } from "./output/part_folder.ts";
@@ -118,7 +118,7 @@ export async function* readPart<Item>(
 /** The values that a part's folders give to some of these columns. */
 export function sharedValuesOf(
   { partition }: Part,
-  columns: readonly { readonly name: string; readonly kind: ScalarKind }[],
+  columns: readonly { readonly name: string; readonly kind: Column["kind"] }[],
 ): Row {
   return Object.fromEntries(
     columns.filter(({ name }) => Object.hasOwn(partition, name)).map(({ name, kind }) => {

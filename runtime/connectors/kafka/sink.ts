@@ -16,7 +16,7 @@ import { Transactor } from "./transactor.ts";
 /** An item as a Kafka message. */
 export interface SinkMessage {
   readonly key: string | null;
-  readonly value: string;
+  readonly value: string | Uint8Array;
 }
 
 export interface KafkaSinkOptions extends SinkOptions {
@@ -194,7 +194,8 @@ class KafkaSink<Item> implements Sink<Item> {
     const bytesMax = this.#valueBytesMax;
     if (!shorten || bytesMax === Infinity) return messages;
     return messages.map(({ key, value }) => {
-      return { key, value: Buffer.byteLength(value) > bytesMax ? shorten(value, bytesMax) : value };
+      const isLong = typeof value === "string" && Buffer.byteLength(value) > bytesMax;
+      return { key, value: isLong ? shorten(value, bytesMax) : value };
     });
   }
 

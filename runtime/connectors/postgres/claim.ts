@@ -6,7 +6,7 @@ import type { MarkerRules } from "../marker_rules.ts";
 import { NAME_BYTES_MAX } from "./address.ts";
 import { describeTable, quoteName } from "./catalog.ts";
 import type { Connection } from "./connection.ts";
-import { type Binding, fitColumns, USUAL_TYPES } from "./fit.ts";
+import { type Binding, fitColumns, usualType } from "./fit.ts";
 import { beginLocked } from "./lock.ts";
 import { ensureMarkerTable, readMarker, writeMarker } from "./marker.ts";
 
@@ -47,8 +47,8 @@ export async function claimTable(
 
 async function createTable(connection: Connection, fields: Schema): Promise<void> {
   const { schema, table } = connection.address;
-  const columns = Object.entries(fields).map(([name, { kind }]) => {
-    if (Buffer.byteLength(name) <= NAME_BYTES_MAX) return `${quoteName(name)} ${USUAL_TYPES[kind]}`;
+  const columns = Object.entries(fields).map(([name, field]) => {
+    if (Buffer.byteLength(name) <= NAME_BYTES_MAX) return `${quoteName(name)} ${usualType(field)}`;
     throw new UsageError(`The column ${name} is longer than Postgres's ${NAME_BYTES_MAX} bytes.`);
   });
   const found = await connection.query("SELECT FROM pg_namespace WHERE nspname = $1", [schema]);

@@ -16,8 +16,12 @@ export async function insertRows(
 ): Promise<void> {
   const { schema, table } = connection.address;
   const names = bindings.map(({ column }) => quoteName(column.name));
-  const arrays = bindings.map(({ column }, index) => `$${index + 1}::${column.bareTypeSql}[]`);
-  const sql = `INSERT INTO ${quoteName(schema, table)} (${names}) SELECT * FROM unnest(${arrays})`;
+  const types = bindings.map(({ column }) => column.bareTypeSql);
+  // `unnest` would flatten an array of arrays.
+  const arrays = types.map((type, at) => `$${at + 1}::${type.endsWith("[]") ? "text" : type}[]`);
+  const sql = `INSERT INTO ${quoteName(schema, table)} (${names})
+    SELECT ${types.map((type, at) => `c${at}::${type}`)}
+    FROM unnest(${arrays}) AS given(${types.map((_, at) => `c${at}`)})`;
   const writers = bindings.map((bound) => createCellWriter(bound, () => onNul(bound.column.name)));
 
   const emptyColumns = (): (string | null)[][] => bindings.map(() => []);

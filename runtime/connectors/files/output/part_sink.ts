@@ -3,6 +3,7 @@ import type { Column, PartCodec } from "../../../formats/format.ts";
 import { formatValue } from "../../../formats/csv/flink_csv.ts";
 import { encodeLines } from "../../../formats/text/lines.ts";
 import { UsageError } from "../../../util/errors.ts";
+import { columnsOf } from "../../../model/columns.ts";
 import type { Row } from "../../../model/schema.ts";
 import type { Items, Outbox, ResultLayout, Sink, SinkOptions } from "../../../model/sink.ts";
 import { ClaimedSink, type OutputWriter } from "./claimed_sink.ts";
@@ -167,7 +168,7 @@ export async function openPartSink(
   }
   const shape: FolderShape = {
     format: format.name,
-    columns: Object.entries(fields).map(([name, { kind, nullable }]) => ({ name, kind, nullable })),
+    columns: columnsOf(fields),
     partitionBy,
   };
   const output = folderOutput(folder);
