@@ -63,7 +63,7 @@ Deno.test("createJsonDecoder names the field and the cause of a bad record", () 
   assert.match(errorOf(`{"sale_id":{},"at":5}`), /^sale_id: is an object/);
   assert.match(errorOf(`{"sale_id":"\\ud800","at":5}`), /^sale_id: .*surrogate/);
   assert.match(errorOf(`{"sale_id":"s","at":5,}`), /not valid JSON/);
-  assert.match(errorOf(`{"sale_id":"s","amount":NaN,"at":5}`), /near .*NaN/);
+  assert.match(errorOf(`{"sale_id":"s","amount":NaN,"at":5}`), /^amount: NaN is not a finite/);
   assert.match(errorOf(`7`), /not a JSON object/);
   assert.match(errorOf(utf8(`{"x":"?","sale_id":"s","at":5}`).with(6, 0xe9)), /not UTF-8/);
   assert.ok(!errorOf("\x1b[2J").includes("\x1b"));

@@ -1,8 +1,9 @@
 import { BadRecord, type RecordDecoder, type RecordLayout, SKIPPED } from "../../model/source.ts";
 import { NO_CONVENTIONS } from "../values/conventions.ts";
 import { createPlainJsonDecoder } from "./reference_decoder.ts";
-import { compileJsonScanner } from "./scanner.ts";
+import { compileJsonScanner, type JsonScanner } from "./scanner.ts";
 import { looseName } from "../values/names.ts";
+import { parsePath } from "../values/path.ts";
 import { type RowDecoder, RowShape } from "../values/row_shape.ts";
 
 /** Each new spelling of a key costs a compilation. The reference decoder reads further ones. */
@@ -24,9 +25,10 @@ export function createStreamDecoder(layout: RecordLayout): RecordDecoder {
 export function createJsonRowDecoder(shape: RowShape): RowDecoder {
   const looseKeys = new Map<string, string>();
   const columnsDiffer = new Set([...shape.declared].map(looseName)).size === shape.declared.size;
-  let scan = compileJsonScanner(shape);
+  const hasPaths = shape.wanted.some(({ column }) => parsePath(column).steps.length > 1);
+  let scan: JsonScanner = hasPaths ? () => undefined : compileJsonScanner(shape);
   const decodePlainly = createPlainJsonDecoder(shape, (key, { column }) => {
-    if (!columnsDiffer || looseKeys.has(key)) return;
+    if (hasPaths || !columnsDiffer || looseKeys.has(key)) return;
     if (looseKeys.size === LOOSE_KEYS_MAX || key.length > LOOSE_KEY_LENGTH_MAX) return;
     scan = compileJsonScanner(shape, looseKeys.set(key, column));
   });

@@ -5,10 +5,11 @@ import { BATCH_RECORDS_MAX, SKIPPED } from "../../model/source.ts";
 import type { FieldReader } from "../values/field_reader.ts";
 import { findLineEnd } from "../text/framer.ts";
 import type { LineRun } from "../text/text_format.ts";
-import { FIND_STRING_END, stringAt, usualValueSource, VALUE_SCOPE } from "./scanner.ts";
-import { skipSpace, skipString, skipValue } from "./tokens.ts";
+import { FIND_STRING_END, usualValueSource, VALUE_SCOPE } from "./scanner.ts";
+import { skipSpace, skipString, skipValue, stringAt } from "./tokens.ts";
 import { RECORD_BYTES_MAX } from "../values/limits.ts";
 import { looseName } from "../values/names.ts";
+import { parsePath } from "../values/path.ts";
 import type { RowShape } from "../values/row_shape.ts";
 
 /** The text before a value, and the fields that read the value. */
@@ -85,6 +86,7 @@ export function compileJsonLineRun(shape: RowShape, sample: Uint8Array): LineRun
 /** Undefined unless the line is a valid object in which each key's meaning is beyond doubt. */
 function layoutOf({ wanted, declared }: RowShape, line: Uint8Array): Layout | undefined {
   const end = findLineEnd(line, 0, line.length);
+  if (wanted.some(({ column }) => parsePath(column).steps.length > 1)) return undefined;
   if (end > SAMPLE_BYTES_MAX || line.length - end > 2) return undefined;
   if (line[0] !== 0x7b || line[end - 1] !== 0x7d) return undefined;
   const members: Member[] = [], keys = new Set<string>();

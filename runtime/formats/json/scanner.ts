@@ -7,7 +7,7 @@ import { plainDecimalAt } from "../values/decimal_bytes.ts";
 import { wholeEpochAt } from "../values/epoch.ts";
 import type { FieldReader, Reading } from "../values/field_reader.ts";
 import { isSpace } from "../values/white_space.ts";
-import { skipSpace, skipString, skipValue } from "./tokens.ts";
+import { isNonFiniteAt, skipSpace, skipString, skipValue, stringAt } from "./tokens.ts";
 import { KEY_LENGTH_MAX, RECORD_BYTES_MAX } from "../values/limits.ts";
 import { looseName } from "../values/names.ts";
 import type { RowShape } from "../values/row_shape.ts";
@@ -260,25 +260,13 @@ function readToken(
   conventions: Conventions,
 ): Reading | undefined {
   const first = bytes[start];
-  if (first === 0x7b || first === 0x5b) return undefined;
+  if (first === 0x7b || first === 0x5b || isNonFiniteAt(bytes, start)) return undefined;
   let value: Reading;
   if (first === 0x6e) value = reader.absent;
   else if (first === 0x22) value = reader.fromText(stringAt(bytes, start, end), conventions, true);
   else if (first <= 0x39) value = reader.fromNumber(asciiText(bytes, start, end), conventions);
   else value = reader.fromText(asciiText(bytes, start, end), conventions, true);
   return value instanceof BadRecord ? undefined : value;
-}
-
-/** The text of a valid string token, quotes included. */
-export function stringAt(bytes: Uint8Array, start: number, end: number): string {
-  let seen = 0;
-  for (let at = start; at < end; at++) {
-    if (bytes[at] === 0x5c) return JSON.parse(utf8.decode(bytes.subarray(start, end)));
-    seen |= bytes[at];
-  }
-  return seen < 0x80
-    ? asciiText(bytes, start + 1, end - 1)
-    : utf8.decode(bytes.subarray(start + 1, end - 1));
 }
 
 function utf8Text(bytes: Uint8Array, start: number, end: number): string | undefined {

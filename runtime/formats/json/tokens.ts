@@ -1,4 +1,5 @@
 import { isUtf8 } from "node:buffer";
+import { asciiText } from "../../codec/ascii.ts";
 import { isSpace } from "../values/white_space.ts";
 import { NESTING_MAX } from "../values/limits.ts";
 
@@ -6,7 +7,7 @@ import { NESTING_MAX } from "../values/limits.ts";
 // anything invalid. The byte before `end` must be the record's `}`, which stops every loop.
 
 const ESCAPES = new Set(Array.from('"\\/bfnrt', (letter) => letter.charCodeAt(0)));
-const LITERALS = ["true", "false", "null"];
+const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
 export function skipSpace(bytes: Uint8Array, at: number): number {
   while (isSpace(bytes[at])) at++;
@@ -18,12 +19,29 @@ export function skipValue(bytes: Uint8Array, at: number, end: number, depth: num
   const first = bytes[at];
   if (first === 0x22) return skipString(bytes, at, end);
   if (first === 0x7b || first === 0x5b) return skipContainer(bytes, at, end, depth + 1);
-  if (first <= 0x39) return skipNumber(bytes, at);
-  const literal = LITERALS[first === 0x74 ? 0 : first === 0x66 ? 1 : 2];
-  for (let index = 0; index < literal.length; index++) {
-    if (bytes[at++] !== literal.charCodeAt(index)) return -1;
+  if (first <= 0x39) {
+    const next = skipNumber(bytes, at);
+    return next >= 0 ? next : skipWord(bytes, at, "-Infinity");
   }
-  return at;
+  if (first < 0x61) return skipWord(bytes, at, first === 0x4e ? "NaN" : "Infinity");
+  return skipWord(bytes, at, first === 0x74 ? "true" : first === 0x66 ? "false" : "null");
+}
+
+/** Whether a valid value is NaN or an infinity, which JSON lacks and Python writes. */
+export function isNonFiniteAt(bytes: Uint8Array, at: number): boolean {
+  return bytes[at] === 0x4e || bytes[bytes[at] === 0x2d ? at + 1 : at] === 0x49;
+}
+
+/** The text of a valid string token, quotes included. */
+export function stringAt(bytes: Uint8Array, start: number, end: number): string {
+  let seen = 0;
+  for (let at = start; at < end; at++) {
+    if (bytes[at] === 0x5c) return JSON.parse(utf8.decode(bytes.subarray(start, end)));
+    seen |= bytes[at];
+  }
+  return seen < 0x80
+    ? asciiText(bytes, start + 1, end - 1)
+    : utf8.decode(bytes.subarray(start + 1, end - 1));
 }
 
 /** Passes a string from its opening quote. */
@@ -61,6 +79,13 @@ function skipContainer(bytes: Uint8Array, at: number, end: number, depth: number
     if (bytes[at] === closer) return -1;
   }
   return at + 1 < end ? at + 1 : -1;
+}
+
+function skipWord(bytes: Uint8Array, at: number, word: string): number {
+  for (let index = 0; index < word.length; index++) {
+    if (bytes[at++] !== word.charCodeAt(index)) return -1;
+  }
+  return at;
 }
 
 function skipNumber(bytes: Uint8Array, at: number): number {

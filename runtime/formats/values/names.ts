@@ -4,9 +4,18 @@ import { setting } from "../../util/setting.ts";
 const QUOTED_LENGTH_MAX = 60;
 const LISTED_NAMES_MAX = 30;
 
+/** Records repeat their keys, and normalising one takes long. */
+const looseNames = new Map<string, string>();
+const KNOWN_NAMES = { countMax: 4096, lengthMax: 100 };
+
 /** What `Order ID`, `orderId` and `order_id` have in common. */
 export function looseName(name: string): string {
-  return name.normalize("NFKC").toLowerCase().replace(/[^\p{L}\p{N}]/gu, "");
+  let loose = looseNames.get(name);
+  if (loose !== undefined) return loose;
+  loose = name.normalize("NFKC").toLowerCase().replace(/[^\p{L}\p{N}]/gu, "");
+  if (looseNames.size === KNOWN_NAMES.countMax) looseNames.clear();
+  if (name.length <= KNOWN_NAMES.lengthMax) looseNames.set(name, loose);
+  return loose;
 }
 
 /**
@@ -22,7 +31,12 @@ export function findColumn(
     names.flatMap((name, index) => test(name) ? [index] : []);
   if (names.includes(column)) return where((name) => name === column);
   const loose = looseName(column);
-  return loose === "" ? [] : where((name) => !declared.has(name) && looseName(name) === loose);
+  if (loose === "") return [];
+  // `@key` is a message's own key, which a column named `key` is not.
+  const start = column.startsWith("@") ? "@" : "";
+  return where((name) =>
+    !declared.has(name) && looseName(name) === loose && name.startsWith(start)
+  );
 }
 
 /** Text from the input, made short and safe for a message on a terminal. */
