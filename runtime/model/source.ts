@@ -40,6 +40,8 @@ export interface RecordLayout {
    * no record has get a warning later, so that none is named twice.
    */
   readonly toldAbsent?: Set<string>;
+  /** Set where a column that no record has is to be reported. */
+  readonly columnWatcher?: ColumnWatcher;
   /** Lets a decoder give a pending id from `addPendingId` in place of the text of an id. */
   readonly defersIds?: boolean;
   /** The time field whose local times in a repeated hour are marked, for the engine to settle. */
@@ -65,8 +67,37 @@ export class BadRecord {
   constructor(readonly error: string) {}
 }
 
-/** Stands in a batch for a record that the layout's `only` leaves out. It is no error. */
-export const SKIPPED: BadRecord = new BadRecord("left out by the source's rule");
+/** Stands in a batch for a message that adds no record by a stated rule. It is no error. */
+export class SkippedRecord extends BadRecord {
+  /**
+   * @param error Why a reader that cannot skip it, such as a lookup table's, refuses it.
+   * @param rule Its name in the record counts. Default: that of the layout's `only`.
+   */
+  constructor(error: string, readonly rule?: string) {
+    super(error);
+  }
+}
+
+/** Stands in a batch for a record that the layout's `only` leaves out. */
+export const SKIPPED: BadRecord = new SkippedRecord("left out by the source's rule");
+
+/** Is told by decoders whether records have what the layout's `columns` name. */
+export interface ColumnWatcher {
+  /** Whether it still wants to hear of every record, so that no shortcut may pass it. */
+  readonly isEager: boolean;
+  /** Whether no record has had this field's column yet. */
+  seeks(field: string): boolean;
+  found(field: string): void;
+  /**
+   * @param end How many steps of the path the record has, and whether they lead to null or nothing.
+   * @param records The record and its envelopes, as plain values, in which to look for a like path.
+   */
+  missed(
+    field: string,
+    end: { readonly depth: number; readonly isEmpty: boolean },
+    records: readonly unknown[],
+  ): void;
+}
 
 /** Turns the bytes of one record into a row with every field of its schema. Never throws. */
 export type RecordDecoder = (bytes: Uint8Array, start: number, end: number) => Row | BadRecord;
