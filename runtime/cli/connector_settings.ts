@@ -3,6 +3,7 @@ import type { ConnectorSetting, ConnectorSettings, Role } from "../connectors/co
 import { CONNECTORS } from "../connectors/list.ts";
 import { flagOf } from "./flag_names.ts";
 import { type Flag, type FlagValues, variable, variableOf } from "./flags.ts";
+import { formatSize, parseSize } from "./sizes.ts";
 
 function settingsFor(roles: readonly Role[]): [string, ConnectorSetting][] {
   return CONNECTORS.filter(({ forms }) => roles.some((role) => role in forms))
@@ -17,13 +18,20 @@ export function connectorFlags(roles: readonly Role[]): Flag[] {
   ) => ({ usage: flagOf(name) + (placeholder ? ` <${placeholder}>` : ""), about }));
 }
 
+function sizeUpTo(bytesMax: number, text: string): number {
+  const bytes = Math.ceil(parseSize(text));
+  if (bytes > bytesMax) throw new Error(`it can be at most ${formatSize(bytesMax)}`);
+  return bytes;
+}
+
 export function readConnectorSettings(
   flags: FlagValues,
   roles: readonly Role[],
 ): ConnectorSettings {
-  const read = (flag: string, { isSecret, placeholder, choices }: ConnectorSetting) => {
+  const read = (flag: string, { isSecret, placeholder, choices, bytesMax }: ConnectorSetting) => {
     if (isSecret) return variable(variableOf(flag));
     if (choices) return flags.choice(flag, choices);
+    if (bytesMax) return flags.parsed(flag, (text) => String(sizeUpTo(bytesMax, text)));
     return placeholder ? flags.text(flag) : flags.isOn(flag) || undefined;
   };
   const settings = Object.fromEntries(

@@ -23,6 +23,8 @@ export interface ConnectorSetting {
   /** Stands for the value in the help, such as `FILE`. Default: the setting is on or off. */
   readonly placeholder?: string;
   readonly choices?: readonly string[];
+  /** Set for a size such as `64M`: its highest value. It is passed on as a number of bytes. */
+  readonly bytesMax?: number;
   /** It is read from its variable alone, since others can see a command line. */
   readonly isSecret?: boolean;
   /** The only role that it bears on. Default: all of the connector's. */

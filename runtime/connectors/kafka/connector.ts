@@ -18,6 +18,13 @@ export const kafka: Connector = {
     },
     kafkaUser: { placeholder: "NAME", about: "for SASL; the password is in EDDY_KAFKA_PASSWORD" },
     kafkaPassword: { isSecret: true, about: "for SASL" },
+    kafkaBatchLimit: {
+      placeholder: "SIZE",
+      role: "source",
+      // Places in a batch are 32-bit numbers.
+      bytesMax: 2 ** 31,
+      about: "the most that a compressed batch may unpack to (default: 64M)",
+    },
     group: {
       placeholder: "NAME",
       role: "source",

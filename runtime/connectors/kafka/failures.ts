@@ -178,6 +178,14 @@ export function unreadableBatch(place: string, offset: number, cause: unknown): 
   });
 }
 
+export function oversizedBatch(place: string, offset: number, cause: Error): RunError {
+  return new RunError(`Cannot read the batch in ${place}, offset ${offset}: ${cause.message}.`, {
+    place,
+    remedy: `If its producer is meant to send such batches, raise ${setting("kafkaBatchLimit")}. ` +
+      "Each partition may then hold so much memory.",
+  });
+}
+
 export function foreignCursor(place: string): RunError {
   return new RunError(
     `The saved position of ${place} is not a Kafka offset: the state was made from another kind ` +

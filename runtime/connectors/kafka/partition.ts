@@ -1,7 +1,8 @@
 import { RunError } from "../../util/errors.ts";
 import type { Json } from "../../util/json.ts";
 import type { Partition, SourceBatch, WallSpan } from "../../model/source.ts";
-import { foreignCursor, unreadableBatch } from "./failures.ts";
+import { BatchTooLarge } from "./compression.ts";
+import { foreignCursor, oversizedBatch, unreadableBatch } from "./failures.ts";
 import { type LogPosition, positionAfter } from "./record_batch.ts";
 import { RecordWalker, type WalkerOptions } from "./record_walker.ts";
 import { type FetchedPartition, type FetchTarget, type Leadership, NO_EPOCH } from "./requests.ts";
@@ -123,7 +124,10 @@ export class KafkaPartition implements Partition {
     try {
       batch = this.#walker.take();
     } catch (cause) {
-      throw this.#failure = unreadableBatch(this.place, this.#walker.walkedOffset, cause);
+      const { walkedOffset } = this.#walker;
+      throw this.#failure = cause instanceof BatchTooLarge
+        ? oversizedBatch(this.place, walkedOffset, cause)
+        : unreadableBatch(this.place, walkedOffset, cause);
     }
     if (batch) {
       this.#walker.awaited?.catch((error) => this.#failure = error).then(() =>

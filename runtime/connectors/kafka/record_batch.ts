@@ -102,10 +102,10 @@ export class BatchScanner {
   }
 
   /** The batch's records: a view, unless they were compressed. */
-  records(): Uint8Array {
+  records(unpackedBytesMax: number): Uint8Array {
     const stored = this.bytes.subarray(this.#start + HEADER_BYTES, this.#end);
     const codec = this.#attributes & CODEC_BITS;
-    return codec === 0 ? stored : plainBytes(decompress(codec, stored));
+    return codec === 0 ? stored : plainBytes(decompress(codec, stored, unpackedBytesMax));
   }
 
   get #attributes(): number {

@@ -8,6 +8,7 @@ import {
 } from "../../model/source.ts";
 import { AbortFilter } from "./abort_filter.ts";
 import { BatchOrigins } from "./batch_origins.ts";
+import { DEFAULT_BATCH_BYTES_MAX } from "./compression.ts";
 import { BatchScanner, type LogPosition } from "./record_batch.ts";
 import type { AbortedTransaction } from "./requests.ts";
 import { pooledCopy, recycle } from "./spare_buffers.ts";
@@ -15,6 +16,8 @@ import { WalkedMessage } from "./walked_message.ts";
 
 /** About what a queued fetch costs beyond its bytes, so that many tiny ones are bounded too. */
 const FETCH_OVERHEAD_BYTES = 1024;
+/** A take holds all the batches that it has unpacked, so it opens no further one past this. */
+const TAKE_BYTES_MAX = 8 << 20;
 const NO_BYTES = new Uint8Array(0);
 
 /** What a walker needs to know of its partition. */
@@ -25,6 +28,8 @@ export interface WalkerOptions {
   /** No batch from this offset on is read. Infinity for an endless run. */
   readonly endOffset: number;
   readonly decodeMessage: MessageDecoder;
+  /** The most that a compressed batch may unpack to. Default: 64 MiB. */
+  readonly batchBytesMax?: number;
 }
 
 /**
@@ -92,10 +97,11 @@ export class RecordWalker {
   #nextBatch(): SourceBatch {
     const rows: (Row | BadRecord)[] = [];
     this.#origins.clear();
-    let blanks = 0;
+    let blanks = 0, heldBytes = 0;
     while (this.#fetches.length > 0 && rows.length + blanks < BATCH_RECORDS_MAX) {
       const { batch, filter } = this.#fetches[0];
       if (this.#recordsLeft === 0) {
+        if (heldBytes > TAKE_BYTES_MAX) break;
         batch.next();
         if (batch.baseOffset >= this.#options.endOffset) {
           this.#stop();
@@ -103,6 +109,7 @@ export class RecordWalker {
         }
         this.#open(batch, filter);
       }
+      heldBytes += this.#records.length;
       this.#origins.enter(this.#records);
       blanks += this.#decodeInto(rows, batch.baseOffset, BATCH_RECORDS_MAX - rows.length - blanks);
       if (this.awaited) break;
@@ -117,7 +124,8 @@ export class RecordWalker {
     this.#epoch = batch.leaderEpoch;
     this.#recordsLeft = filter.admits(batch) ? batch.recordCount : 0;
     if (this.#recordsLeft < 0) throw new Error("its count of records is negative");
-    this.#records = this.#recordsLeft > 0 ? batch.records() : NO_BYTES;
+    const { batchBytesMax = DEFAULT_BATCH_BYTES_MAX } = this.#options;
+    this.#records = this.#recordsLeft > 0 ? batch.records(batchBytesMax) : NO_BYTES;
     this.#at = 0;
     this.#message.batch = batch;
     this.#message.bytes = this.#records;

@@ -27,6 +27,7 @@ export async function openDecodedTopics(
   try {
     return await openTopics(target, decoders.decodeMessage, {
       ...options,
+      batchBytesMax: Number(settings.kafkaBatchLimit) || undefined,
       onClose: () => decoders.close(),
     });
   } catch (error) {

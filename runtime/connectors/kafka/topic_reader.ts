@@ -23,6 +23,8 @@ const PARTITION_FETCH_BYTES_MAX = 1 << 20;
 export interface KafkaSourceOptions extends SourceOptions {
   /** Which partitions to read. Asked once for each, when it is first seen. Default: all. */
   readonly owns?: (partitionIndex: number, partitionCount: number) => boolean;
+  /** The most that a compressed batch may unpack to. */
+  readonly batchBytesMax?: number;
   readonly onClose?: () => void;
 }
 
@@ -222,7 +224,8 @@ export class TopicReader implements KafkaReader, TopicState {
         layout.notify(`The new ${place} starts at offset ${earliest}: earlier records are gone.`);
       }
       const endOffset = ends?.get(partition) ?? Infinity;
-      const options = { topic, partition, start: { offset, epoch }, endOffset, decodeMessage };
+      const { batchBytesMax } = this.#options, start = { offset, epoch };
+      const options = { topic, partition, start, endOffset, decodeMessage, batchBytesMax };
       this.partitions.push(new KafkaPartition(this, options, saved !== undefined));
     }
     this.partitionCount = count;
