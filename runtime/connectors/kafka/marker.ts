@@ -1,15 +1,13 @@
 /** The record that says which outbox of which run a topic has last received. */
 import type { Marker, UnreadableMarker } from "../marker_rules.ts";
-import { brokerError, ErrorCode } from "./failures.ts";
-import { RecordWalker } from "./record_walker.ts";
-import { fetchRequest, NO_EPOCH, type TopicMetadata } from "./requests.ts";
+import { lastValue } from "./read_range.ts";
+import type { TopicMetadata } from "./requests.ts";
 import type { TopicShape } from "./topic_creation.ts";
 import type { TopicLookup } from "./topic_lookup.ts";
 import type { KafkaMessage } from "./topic_writer.ts";
 
 const VERSION = 1;
 const FIRST_TAIL_OFFSETS = 16;
-const FETCH_BYTES_MAX = 1 << 20;
 
 export const MARKER_TOPIC_SHAPE: TopicShape = {
   partitions: 1,
@@ -55,34 +53,6 @@ export async function readMarker(
     }
     if (start === earliest) return undefined;
   }
-}
-
-async function lastValue(lookup: TopicLookup, metadata: TopicMetadata, from: number, end: number) {
-  const { topic } = lookup;
-  const { topicId, partitions: [leadership] } = metadata;
-  const utf8 = new TextDecoder();
-  let last: string | undefined;
-  const walker = new RecordWalker({
-    topic,
-    partition: 0,
-    start: { offset: from, epoch: NO_EPOCH },
-    endOffset: end,
-    decode: (bytes, start, end) => ({ text: last = utf8.decode(bytes.subarray(start, end)) }),
-  });
-  while (!walker.reachedEnd) {
-    const bytesMax = FETCH_BYTES_MAX;
-    const { offset } = walker.position;
-    const { leaderEpoch } = leadership;
-    const targets = [{ partition: 0, leaderEpoch, offset, lastEpoch: NO_EPOCH, bytesMax }];
-    const { errorCode, partitions: [part] } = await lookup.leaderOf(0, leadership)
-      .send(fetchRequest({ topic, topicId, targets, waitMs: 0, bytesMax }));
-    const code = part?.errorCode ?? errorCode;
-    if (code !== ErrorCode.none) throw brokerError(topic, code);
-    if (!part?.records.length) throw new Error(`topic ${topic} gave nothing at offset ${offset}`);
-    walker.push(part.records, part.aborted);
-    while (walker.take());
-  }
-  return last;
 }
 
 function parseMarker(text: string): TopicMarker | undefined {
