@@ -77,5 +77,5 @@ Deno.test("deduplicate passes a new event within its grace, and makes an older o
 
 Deno.test("deduplicate needs a horizon or a window", () => {
   assert.throws(() => testJob(dedupJob({})), /once needs one of the options horizonMs and/);
-  assert.throws(() => testJob(dedupJob({ horizonMs: -1 })), /horizonMs of once must be/);
+  assert.throws(() => testJob(dedupJob({ horizonMs: -1 })), /horizonMs of stage once must be/);
 });
