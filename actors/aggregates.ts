@@ -2,13 +2,13 @@ import { Decimal, type Field, field, type ScalarKind, type Schema, type Sender }
 import * as is from "../runtime/model/options.ts";
 import { compareValues, optional } from "./rows.ts";
 
-type Scalar = Field<unknown, ScalarKind>;
+type AnyField = Schema[string];
 
 /**
  * A figure of a window. Parts of it are made apart and merged, so it must not depend on order.
  * `Gives` is its field in the result: `same` stands for that of its column.
  */
-export interface Aggregate<Name extends string = string, Gives = Scalar | "same"> {
+export interface Aggregate<Name extends string = string, Gives = AnyField | "same"> {
   /** The name of the function, such as `sum`. */
   readonly kind?: string;
   /** The column to read. Its nulls are passed over. */
@@ -18,16 +18,16 @@ export interface Aggregate<Name extends string = string, Gives = Scalar | "same"
   /**
    * The field of the running value, given that of the column. Without it, values are only counted.
    */
-  running?(column: Scalar): Scalar;
+  running?(column: AnyField): AnyField;
   /** Joins two running values, or one and a value of the column. */
-  merge?(a: unknown, b: unknown, self: Pick<Sender<never>, "text">, column: Scalar): unknown;
+  merge?(a: unknown, b: unknown, self: Pick<Sender<never>, "text">, column: AnyField): unknown;
   /** The figure, from the running value (null if there was none) and the number of values. */
-  finish(running: unknown, count: number, column: Scalar): unknown;
+  finish(running: unknown, count: number, column: AnyField): unknown;
   readonly gives: Gives;
 }
 
 /** The field of an aggregate's figure. */
-export type ResultOf<Fields extends Schema, Of extends Aggregate> = Of["gives"] extends Scalar
+export type ResultOf<Fields extends Schema, Of extends Aggregate> = Of["gives"] extends AnyField
   ? Of["gives"]
   : Fields[NonNullable<Of["column"]>];
 
@@ -44,7 +44,7 @@ export function countDistinct<const Name extends string>(column: Name): Count<Na
 }
 
 const SUMMING = {
-  running(column: Scalar): Scalar {
+  running(column: AnyField): AnyField {
     if (column.kind === "decimal" || column.kind === "integer") return optional({ column }).column;
     throw new Error("only a field.decimal() or a field.integer() adds up the same in any order.");
   },
@@ -54,7 +54,7 @@ const SUMMING = {
 
 /** The exact sum of a decimal or integer column; 0 if it has no value. */
 export function sum<const Name extends string>(column: Name): Aggregate<Name, "same"> {
-  const finish = (total: unknown, _: number, { kind }: Scalar): unknown =>
+  const finish = (total: unknown, _: number, { kind }: AnyField): unknown =>
     total ?? (kind === "decimal" ? Decimal.ZERO : 0);
   return { kind: "sum", column, ...SUMMING, finish, gives: "same" };
 }

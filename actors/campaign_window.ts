@@ -1,5 +1,6 @@
 import { actor, field, type Infer, type Self, type Stream } from "eddy";
 import { closingTime, type CtrRules, type Tally } from "./ctr_rules.ts";
+import { windowStart } from "./window_shapes.ts";
 
 /** The click-through rate of a campaign in a window. */
 export const CampaignCtr = {
@@ -39,6 +40,7 @@ export function campaignWindowActor(
     about: {
       kind: "actor",
       keeps: [{ what: "a window's tallies", until: "window_end", plusMs: rules.within }],
+      dependsFrom: (at) => windowStart(at - 1, rules.window) + rules.window,
     },
     on: {
       tally(self, { window_start, impressions, click_id }) {

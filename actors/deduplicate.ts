@@ -39,7 +39,7 @@ export function deduplicate<Fields extends Schema>(
   const fields: Schema = input.fields;
   is.checkOptions(stage, options, {
     id: is.name,
-    key: is.listOf(is.columnOf(fields)),
+    key: is.listOf(is.scalarColumnOf(fields)),
     time: is.timeColumnOf(fields),
     graceMs: is.optional(is.whole(0)),
     horizonMs: is.optional(is.whole(0)),
@@ -105,6 +105,8 @@ export function deduplicate<Fields extends Schema>(
         ...perWindowMs === undefined ? { horizonMs: horizonMs! } : { perWindowMs },
         graceMs,
       },
+      dependsFrom: (at) =>
+        perWindowMs === undefined ? at - horizonMs! : windowStart(at, perWindowMs),
       keeps: [
         { what: "each event", until },
         { what: "each time that counted", until, plusMs: (horizonMs ?? 0) + graceMs },

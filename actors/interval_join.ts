@@ -10,6 +10,7 @@ import {
   pick,
   type Row,
   rowOrder,
+  typeOf,
 } from "./rows.ts";
 import { rowJoiner } from "./specialise.ts";
 import { EventBuffer } from "./event_buffer.ts";
@@ -137,6 +138,7 @@ export function intervalJoin<
     about: {
       kind: `${options.join} interval join`,
       options: { fromMs, toMs, match, tieBy: options.tieBy ?? null, take, graceMs },
+      dependsFrom: (at, input) => input === "right" ? at + Math.min(fromMs, 0) : at,
       keeps: [
         { what: "each left event", until: leftTime, plusMs: heldMs },
         { what: "each right event", until: rightTime, plusMs: heldMs - fromMs + graceMs },
@@ -178,10 +180,9 @@ export function intervalJoin<
 /** Checkpoints and sinks of format 1 have an inner join's taken fields as optional. */
 function matched(fields: Schema): Schema {
   return Object.fromEntries(
-    Object.entries(fields).map(([name, { kind, isId, nullable }]) => [
-      name,
-      { kind, isId, nullable, storedAsOptional: !nullable },
-    ]),
+    Object.entries(fields).map((
+      [name, it],
+    ) => [name, { ...typeOf(it), storedAsOptional: !it.nullable }]),
   );
 }
 
@@ -191,14 +192,16 @@ function checkJoin(left: Stream, right: Stream, options: unknown): void {
   is.check(`the right input of ${stage}`, right, is.stream);
   is.checkOptions(stage, options, {
     id: is.name,
-    key: is.listOf((name) => is.columnOf(left.fields)(name) ?? is.columnOf(right.fields)(name)),
+    key: is.listOf((name) =>
+      is.scalarColumnOf(left.fields)(name) ?? is.scalarColumnOf(right.fields)(name)
+    ),
     leftTime: is.timeColumnOf(left.fields),
     rightTime: is.timeColumnOf(right.fields),
     fromMs: is.finite,
     toMs: is.finite,
     join: is.oneOf(["left", "inner"]),
     match: is.oneOf(["first", "last", "all"]),
-    tieBy: is.optional(is.columnOf(right.fields)),
+    tieBy: is.optional(is.scalarColumnOf(right.fields)),
     take: is.listOf(is.columnOf(right.fields)),
     graceMs: is.optional(is.whole(0)),
   });

@@ -1,5 +1,5 @@
 // What the reusable actors share. They work on any schema, so inside them a row has no fixed type.
-import { Decimal, type Field, type Id, type ScalarKind, type Schema, type Sender } from "eddy";
+import { Decimal, type Field, type Id, type Schema, type Sender } from "eddy";
 
 /** A message of any schema. */
 export type Row = Record<string, unknown>;
@@ -10,7 +10,7 @@ export type Column<Fields extends Schema> = keyof Fields & string;
 /** The same fields, each of which may be null. */
 export type Optional<Fields extends Schema> = {
   readonly [Name in keyof Fields]: Fields[Name] extends Field<infer Value>
-    ? Field<Value | null, ScalarKind>
+    ? Field<Value | null, Fields[Name]["kind"]>
     : never;
 };
 
@@ -26,8 +26,13 @@ export function pick(fields: Schema, names: readonly string[]): Schema {
 
 export function optional(fields: Schema): Schema {
   return Object.fromEntries(
-    Object.entries(fields).map(([name, { kind, isId }]) => [name, { kind, isId, nullable: true }]),
+    Object.entries(fields).map(([name, field]) => [name, { ...typeOf(field), nullable: true }]),
   );
+}
+
+/** What a field holds, without its default. */
+export function typeOf({ kind, isId, nullable, fields, element }: Schema[string]): Schema[string] {
+  return { kind, isId, nullable, ...fields && { fields }, ...element && { element } };
 }
 
 /** Both schemas in one. A name in both would lose a value, so it is refused. */
@@ -38,12 +43,26 @@ export function merge(first: Schema, second: Schema): Schema {
 }
 
 /** Orders two values of a field. Null comes last, and ids go by their text. */
-export function compareValues(self: Speller, { isId }: Field, a: unknown, b: unknown): number {
+export function compareValues(self: Speller, field: Field, a: unknown, b: unknown): number {
   if (a === b) return 0;
   if (a === null || b === null) return a === null ? 1 : -1;
   if (a instanceof Decimal) return a.compare(b as Decimal);
-  if (isId) return self.text(a as Id) < self.text(b as Id) ? -1 : 1;
+  if (field.isId) return self.text(a as Id) < self.text(b as Id) ? -1 : 1;
+  if (typeof a === "object") return compareNested(self, field, a as Row, b as Row);
   return (a as number) < (b as number) ? -1 : 1;
+}
+
+/** By the first part that differs. A map's entries count in their order, as they are written. */
+function compareNested(self: Speller, { kind, fields, element }: Field, a: Row, b: Row): number {
+  if (fields) return rowOrder(fields, [])(self, a, b);
+  const [first, second] = [a, b].map((it) => [...(it as unknown as unknown[]).entries()]);
+  for (let at = 0; at < Math.min(first.length, second.length); at++) {
+    const [key, value] = first[at], [otherKey, other] = second[at];
+    if (kind === "map" && key !== otherKey) return key < otherKey ? -1 : 1;
+    const order = compareValues(self, element!, value, other);
+    if (order !== 0) return order;
+  }
+  return first.length - second.length;
 }
 
 /** Orders rows by some fields and then by all others, so that no tie is left to their arrival. */

@@ -105,7 +105,7 @@ export function lookUp<Fields extends Schema, Known extends Schema, Taken extend
       "one of the job's tables",
       (table) => typeof (table as Lookup)?.get === "function",
     ),
-    by: is.columnOf(input.fields),
+    by: is.scalarColumnOf(input.fields),
     take: (names) => is.listOf(is.columnOf(options.table.fields))(names),
   }));
   const { id, table, by, take } = options;

@@ -132,13 +132,18 @@ function aboutWindows<Fields extends Schema>(
     kind: `${isTumbling ? "tumbling" : kind} window`,
     options: { ...shape, groupBy, waitMs, figures: Object.fromEntries(figures) },
     keeps,
+    dependsFrom(at) {
+      if (window.kind === "session") return at - window.gapMs;
+      const grid = gridOf(window);
+      return grid.firstStart(grid.endOf(grid.lastStart(at - 1)));
+    },
   };
 }
 
 function checkWindowed(input: Stream, options: unknown): void {
   const stage = is.stageName("windowed", options);
   is.check(`the input of ${stage}`, input, is.stream);
-  const column = is.columnOf(input.fields);
+  const column = is.scalarColumnOf(input.fields), anyColumn = is.columnOf(input.fields);
   is.checkOptions(stage, options, {
     id: is.name,
     time: is.timeColumnOf(input.fields),
@@ -164,7 +169,8 @@ function checkWindowed(input: Stream, options: unknown): void {
       figure,
       is.must('made as by count() or sum("column")', () => Boolean(figure?.finish)),
     );
-    is.check(what, figure.column, figure.running || figure.distinct ? column : is.optional(column));
+    const readsValues = figure.running || figure.distinct;
+    is.check(what, figure.column, readsValues ? column : is.optional(anyColumn));
   }
 }
 

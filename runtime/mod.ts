@@ -84,6 +84,7 @@ export type {
   Id,
   IdSet,
   Infer,
+  NestedField,
   NestedKind,
   ScalarField,
   ScalarKind,

@@ -3,6 +3,7 @@ import { replaceFile } from "../connectors/files/output/replace_file.ts";
 import type { ByteSlices } from "../formats/format.ts";
 import { parquet } from "../formats/parquet/format.ts";
 import { messageOf, RunError } from "../util/errors.ts";
+import { columnsOf } from "../model/columns.ts";
 import * as is from "../model/options.ts";
 import type { Infer, Schema } from "../model/schema.ts";
 import type { Clock } from "../util/system_clock.ts";
@@ -38,7 +39,7 @@ export function createStep(
       if (span) is.checkOptions("a span", span, rules);
       const { listParts, readPart, sharedValuesOf } = await loadParts();
       const { ParquetFile } = await loadReader();
-      const columns = Object.entries(fields).map(([name, { kind }]) => ({ name, kind }));
+      const columns = columnsOf(fields);
       const closedSpan = span && { ...span, toMs: span.toMs ?? Infinity };
       for await (const part of listParts(path, parquet)) {
         const read = async function* (bytes: ByteSlices) {
@@ -55,9 +56,8 @@ export function createStep(
     async writeParquet(path, fields, rows) {
       signal.throwIfAborted();
       const { encodeParquet } = await loadWriter();
-      const columns = Object.entries(fields).map(([name, field]) => ({ ...field, name }));
       try {
-        await replaceFile(path, await encodeParquet(columns, rows));
+        await replaceFile(path, await encodeParquet(columnsOf(fields), rows));
       } catch (thrown) {
         const cause = systemCodeOf(thrown) === "ENOSPC" ? "the disk is full" : messageOf(thrown);
         throw new RunError(`Cannot write ${path}: ${cause}.`, { place: path, cause: thrown });

@@ -1,14 +1,19 @@
 import type { Plan } from "../model/plan.ts";
-import type { FieldKind, StateSchema } from "../model/schema.ts";
+import type { Field, FieldKind, StateSchema } from "../model/schema.ts";
 import type { JsonObject } from "../util/json.ts";
 
 /** All that is needed to read a field's stored values without the job that wrote them. */
-export interface StoredField {
-  readonly name: string;
+export interface StoredType {
   readonly kind: FieldKind;
   readonly nullable: boolean;
-  /** Of a list. */
+  /** Of a list or an object. */
   readonly items?: readonly StoredField[];
+  /** Of an array or a map. */
+  readonly element?: StoredType;
+}
+
+export interface StoredField extends StoredType {
+  readonly name: string;
 }
 
 /** What gives a stage's stored actors their meaning. */
@@ -22,9 +27,16 @@ export interface StageSignature {
 }
 
 export function storedFields(schema: StateSchema): StoredField[] {
-  return Object.entries(schema).map(([name, { kind, nullable, items }]) => (
-    { name, kind, nullable, ...items && { items: storedFields(items) } }
-  ));
+  return Object.entries(schema).map(([name, field]) => ({ name, ...storedType(field) }));
+}
+
+function storedType({ kind, nullable, items, fields = items, element }: Field): StoredType {
+  return {
+    kind,
+    nullable,
+    ...fields && { items: storedFields(fields) },
+    ...element && { element: storedType(element) },
+  };
 }
 
 /** Those of the stages with state, in the plan's order. */
@@ -39,8 +51,10 @@ export function signaturesOf({ stages }: Plan): StageSignature[] {
 }
 
 export function describeFields(fields: readonly StoredField[]): string {
-  const described = fields.map(({ name, kind, nullable, items }) =>
-    `${name}: ${kind}${items ? ` of ${describeFields(items)}` : ""}${nullable ? "?" : ""}`
-  );
-  return `{${described.join(", ")}}`;
+  return `{${fields.map((field) => `${field.name}: ${describeStored(field)}`).join(", ")}}`;
+}
+
+function describeStored({ kind, nullable, items, element }: StoredType): string {
+  const inner = items ? describeFields(items) : element && `(${describeStored(element)})`;
+  return `${kind}${inner ? ` of ${inner}` : ""}${nullable ? "?" : ""}`;
 }

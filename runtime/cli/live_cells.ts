@@ -56,6 +56,7 @@ export function summaryOf(row: JsonObject | null, { job, result: { fields } }: P
     if (name === undefined || row[name] === null || fields[name].kind === "time") return [];
     const value = row[name];
     if (fields[name].kind === "text") return String(value);
+    if (typeof value === "object") return `${name}=${JSON.stringify(value)}`;
     return `${name}=${typeof value === "number" ? Number(value.toFixed(4)) : value}`;
   });
   const timeOfDay = time === undefined ? [] : /T([\d:]{8})/.exec(String(row[time]))?.[1] ?? [];

@@ -2,110 +2,90 @@
 // runs several times as fast as a loop over the fields. Names enter it only as quoted text.
 import { inspect } from "node:util";
 import { Decimal, FIELD_DECIMAL_LIMIT, FIELD_DECIMALS, smallMicros } from "../model/decimal.ts";
-import type { Field, ScalarKind, StateSchema } from "../model/schema.ts";
-import { DecodeError } from "./bytes.ts";
+import { ELEMENTS_MAX } from "../model/nested_values.ts";
+import { type Field, isNested, type StateSchema } from "../model/schema.ts";
+import { type ByteReader, DecodeError } from "./bytes.ts";
 import { HandleSet } from "./handle_set.ts";
 import { pendingHandles } from "./pending_ids.ts";
 import type { IdTable } from "./id_table.ts";
-
-/**
- * Source text for one kind of value. `v` names a variable that holds one, `w` and `r` are a
- * `ByteWriter` and a `ByteReader`, and `at` is its index in the array `doubles` or `words`.
- */
-export interface ValueCode {
-  readonly expected: string;
-  readonly zero: unknown;
-  /** How many it takes when packed, or 0 if it takes one word, which is never zero. */
-  readonly doubles: number;
-  /** Whether its word is a handle. */
-  readonly holdsHandle?: boolean;
-  fits(v: string): string;
-  write(v: string): string;
-  /** It may use the variable `number`, and refuses what `write` cannot have written. */
-  readonly read: string;
-  pack(v: string, at: string): string;
-  unpack(at: string): string;
-}
-
-function numberCode(expected: string, fits: ValueCode["fits"]): ValueCode {
-  return {
-    expected,
-    fits,
-    zero: 0,
-    doubles: 1,
-    // Adding zero turns -0 into 0, so that equal keys have equal bytes.
-    write: (v) => `w.double(${v} + 0)`,
-    read: `(number = r.double(), ${fits("number")} ? number : misread(${
-      JSON.stringify(expected)
-    }))`,
-    pack: (v, at) => `doubles[${at}] = ${v}`,
-    unpack: (at) => `doubles[${at}]`,
-  };
-}
-
-const TIME_RANGE = (v: string): string => `Math.abs(${v}) <= 8.64e15`;
-
-const VALUES: Record<ScalarKind | "id", ValueCode> = {
-  id: {
-    expected: "an id",
-    zero: "",
-    doubles: 0,
-    holdsHandle: true,
-    fits: (v) => `(typeof ${v} === "string" ? ${v} = ids.ofText(${v}) : ids.has(${v}))`,
-    write: (v) => `ids.writeText(w, ${v})`,
-    read: "ids.readText(r)",
-    pack: (v, at) => `words[${at}] = ${v}`,
-    unpack: (at) => `words[${at}]`,
-  },
-  text: {
-    expected: "text (self.text gives an id's)",
-    zero: "",
-    doubles: 0,
-    holdsHandle: true,
-    fits: (v) => `typeof ${v} === "string"`,
-    write: (v) => `w.text(${v})`,
-    read: "r.text()",
-    pack: (v, at) => `words[${at}] = ids.ofText(${v})`,
-    unpack: (at) => `ids.textOf(words[${at}])`,
-  },
-  integer: numberCode("a whole number", (v) => `Number.isSafeInteger(${v})`),
-  number: numberCode("a finite number", (v) => `Number.isFinite(${v})`),
-  time: numberCode(
-    "a time in whole epoch milliseconds",
-    (v) => `(typeof ${v} === "number" && Math.floor(${v}) === ${v} && ${TIME_RANGE(v)})`,
-  ),
-  date: numberCode(
-    "the epoch milliseconds of a midnight in UTC",
-    (v) => `(typeof ${v} === "number" && ${v} % 864e5 === 0 && ${TIME_RANGE(v)})`,
-  ),
-  decimal: {
-    expected: "a Decimal below 9e15 in size",
-    zero: Decimal.ZERO,
-    doubles: 2,
-    fits: (v) =>
-      `(isSmallDecimal(${v}) || (fitsDecimal(${v}) && (${v} = ${v}.round(${FIELD_DECIMALS}))))`,
-    write: (v) => `w.double(lowMicros(${v})); w.double(highMicros(${v}))`,
-    read: "readMicros(r.double(), r.double())",
-    pack: (v, at) => `doubles[${at}] = lowMicros(${v}); doubles[${at} + 1] = highMicros(${v})`,
-    unpack: (at) => `joinMicros(doubles[${at}], doubles[${at} + 1])`,
-  },
-  boolean: {
-    expected: "true or false",
-    zero: false,
-    doubles: 0,
-    fits: (v) => `(${v} === true || ${v} === false)`,
-    write: (v) => `w.byte(${v} ? 1 : 0)`,
-    read: "r.byte() === 1",
-    pack: (v, at) => `words[${at}] = ${v} ? 2 : 1`,
-    unpack: (at) => `words[${at}] === 2`,
-  },
-};
+import { scalarCode, type ValueCode } from "./scalar_code.ts";
 
 export const quote: (text: string) => string = JSON.stringify;
 
-/** The code for a field that is neither a list nor a set. */
-export function valueCode(field: Field): ValueCode {
-  return VALUES[field.isId ? "id" : field.kind as ScalarKind];
+/**
+ * The code for a field that is neither a list nor a set. `fits` looks only at the outside of a
+ * nested value, and `write` checks what is in it.
+ * @param path Names the field in errors.
+ */
+export function valueCode(field: Field, path = ""): ValueCode {
+  const { kind, fields, element } = field;
+  if (fields) {
+    return {
+      expected: "an object",
+      fits: (v) => `isObject(${v})`,
+      write: (v) =>
+        eachField(
+          fields,
+          (inner, name, at) =>
+            `const ${v}_${at}_ = ${v}[${quote(name)}];
+            ${writeInnerCode(inner, `${v}_${at}_`, `${path}.${name}`)}`,
+        ),
+      read: `(${objectCode(fields, readCode)})`,
+    };
+  }
+  if (!element) return scalarCode(field);
+  const writeElement = (v: string): string => writeInnerCode(element, `${v}_e`, `${path}[]`);
+  const readElement = `(r) => { let number; return ${readCode(element)}; }`;
+  if (kind === "array") {
+    return {
+      expected: "an array",
+      fits: (v) => `Array.isArray(${v})`,
+      write: (v) => `w.count(${v}.length); for (const ${v}_e of ${v}) { ${writeElement(v)} }`,
+      read: `readArray(r, ${readElement})`,
+    };
+  }
+  return {
+    expected: "a Map",
+    fits: (v) => `${v} instanceof Map`,
+    write: (v) =>
+      `w.count(${v}.size);
+      for (const [${v}_k, ${v}_e] of ${v}) {
+        w.text(checkedKey(${quote(path)}, ${v}_k));
+        ${writeElement(v)}
+      }`,
+    read: `readMap(r, ${readElement})`,
+  };
+}
+
+/** Writes the variable `v`, which has been checked, and may be null if the field allows it. */
+export function writeCode(field: Field, v: string, path: string): string {
+  const write = valueCode(field, path).write(v);
+  return field.nullable
+    ? `if (${v} === null) w.byte(0); else { w.byte(1); ${write}; }`
+    : `${write};`;
+}
+
+function writeInnerCode(field: Field, given: string, path: string): string {
+  const v = `${given}v`;
+  return `let ${v} = ${given}; ${checkCode(field, v, path)} ${writeCode(field, v, path)}`;
+}
+
+/** An expression that reads what `writeCode` wrote. */
+export function readCode(field: Field): string {
+  const { read } = valueCode(field);
+  return field.nullable ? `r.byte() === 0 ? null : ${read}` : read;
+}
+
+/** Throws unless the variable `v` fits. It may give it the form in which it is kept. */
+function checkCode(field: Field, v: string, path: string): string {
+  const [expected, fits] = field.kind === "list"
+    ? ["an array", `Array.isArray(${v})`]
+    : field.kind === "idSet"
+    ? ["the set it started as", `${v} instanceof HandleSet`]
+    : [valueCode(field).expected, valueCode(field).fits(v)];
+  const allowed = field.nullable ? `${v} === null || ${fits}` : fits;
+  const wanted = quote(expected + (field.nullable ? " or null" : ""));
+  return `if (!(${allowed})) misfit(${quote(path)}, ${wanted}, ${v});`;
 }
 
 /** Loads a field of `row` into the variable `v`, and throws unless it fits. */
@@ -116,15 +96,39 @@ export function checkedCode(
   v: string,
   path = name,
 ): string {
-  const [expected, fits] = field.kind === "list"
-    ? ["an array", `Array.isArray(${v})`]
-    : field.kind === "idSet"
-    ? ["the set it started as", `${v} instanceof HandleSet`]
-    : [valueCode(field).expected, valueCode(field).fits(v)];
-  const allowed = field.nullable ? `${v} === null || ${fits}` : fits;
-  const wanted = quote(expected + (field.nullable ? " or null" : ""));
-  return `let ${v} = ${row}[${quote(name)}];
-    if (!(${allowed})) misfit(${quote(path)}, ${wanted}, ${v});`;
+  return `let ${v} = ${row}[${quote(name)}]; ${checkCode(field, v, path)}`;
+}
+
+/** Throws unless all of the variable `v` fits, and replaces a nested value by a copy. */
+export function copyCode(field: Field, v: string, path: string): string {
+  const check = checkCode(field, v, path);
+  return isNested(field) ? `${check} if (${v} !== null) { ${copyNested(field, v, path)} }` : check;
+}
+
+function copyNested({ kind, fields, element }: Field, v: string, path: string): string {
+  if (fields) {
+    const copies = eachField(
+      fields,
+      (inner, name, at) =>
+        `let ${v}_${at} = ${v}[${quote(name)}]; ${
+          copyCode(inner, `${v}_${at}`, `${path}.${name}`)
+        }`,
+    );
+    return `${copies} ${v} = ${objectCode(fields, (_field, _name, at) => `${v}_${at}`)};`;
+  }
+  const copy = `${v}_c`, e = `${v}_e`, copyElement = copyCode(element!, e, `${path}[]`);
+  return kind === "array"
+    ? `checkSize(${quote(path)}, ${v}.length);
+      const ${copy} = [];
+      for (let ${e} of ${v}) { ${copyElement} ${copy}.push(${e}); }
+      ${v} = ${copy};`
+    : `checkSize(${quote(path)}, ${v}.size);
+      const ${copy} = new Map();
+      for (let [${v}_k, ${e}] of ${v}) {
+        ${copyElement}
+        ${copy}.set(checkedKey(${quote(path)}, ${v}_k), ${e});
+      }
+      ${v} = ${copy};`;
 }
 
 /** Joins the code for each field. */
@@ -159,11 +163,36 @@ function misread(expected: string): never {
   throw new DecodeError(`a value is not ${expected}`);
 }
 
+function misfit(name: string, expected: string, value: unknown): never {
+  throw new TypeError(`${name} must be ${expected}, not ${inspect(value, { depth: 1 })}`);
+}
+
+type ReadElement = (reader: ByteReader) => unknown;
+
 const SCOPE = {
   HandleSet,
   pendingHandles,
-  misfit(name: string, expected: string, value: unknown): never {
-    throw new TypeError(`${name} must be ${expected}, not ${inspect(value, { depth: 1 })}`);
+  misfit,
+  isObject: (value: unknown): boolean =>
+    typeof value === "object" && value !== null && !Array.isArray(value) &&
+    !(value instanceof Map) && !(value instanceof Decimal),
+  checkedKey: (path: string, key: unknown): string =>
+    typeof key === "string"
+      ? key
+      : misfit(`a key of ${path}`, "text (self.text gives an id's)", key),
+  checkSize(path: string, size: number): void {
+    if (size <= ELEMENTS_MAX) return;
+    throw new RangeError(`${path} has ${size} elements, more than the limit of ${ELEMENTS_MAX}`);
+  },
+  readArray(reader: ByteReader, readElement: ReadElement): unknown[] {
+    const elements: unknown[] = [];
+    for (let left = reader.count(); left > 0; left--) elements.push(readElement(reader));
+    return elements;
+  },
+  readMap(reader: ByteReader, readValue: ReadElement): Map<string, unknown> {
+    const map = new Map<string, unknown>();
+    for (let left = reader.count(); left > 0; left--) map.set(reader.text(), readValue(reader));
+    return map;
   },
   isSmallDecimal: (value: unknown): boolean =>
     value instanceof Decimal && !Number.isNaN(smallMicros(value)),

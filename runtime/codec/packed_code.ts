@@ -2,12 +2,13 @@
 // then the lists' items. In each, numbers come first, as doubles with NaN for null. Handles, truth
 // values and lengths follow as 32-bit words with 0 for null. The code sees one buffer as the arrays
 // `doubles` and `words`, and the state starts at the double `at`.
-import type { Field, StateSchema } from "../model/schema.ts";
-import { checkedCode, eachField, objectCode, quote, valueCode } from "./field_code.ts";
+import { type Field, isNested, someField, type StateSchema } from "../model/schema.ts";
+import { checkedCode, eachField, objectCode, quote } from "./field_code.ts";
+import { scalarCode } from "./scalar_code.ts";
 
 /** 0 for a field that takes a word. */
 function doublesOf(field: Field): number {
-  return field.items || field.kind === "idSet" ? 0 : valueCode(field).doubles;
+  return field.items || field.kind === "idSet" ? 0 : scalarCode(field).doubles;
 }
 
 function sumDoubles(fields: readonly Field[]): number {
@@ -44,9 +45,9 @@ function withItemCursor(fields: StateSchema, code: string): string {
   return `let next = at + ${sizeOf(fields)}; ${code}`;
 }
 
-/** An expression for the doubles that `row` takes. A state with a set is never packed. */
+/** An expression for the doubles that `row` takes. */
 export function packedSizeCode(fields: StateSchema): string {
-  if (hasSet(fields)) return "Infinity";
+  if (!isPackable(fields)) return "Infinity";
   return sizeOf(fields) + eachField(
     fields,
     ({ items }, name) => items ? `+ (row[${quote(name)}]?.length | 0) * ${sizeOf(items)}` : "",
@@ -57,8 +58,15 @@ export function hasSet(fields: StateSchema): boolean {
   return Object.values(fields).some(({ kind }) => kind === "idSet");
 }
 
+/** A state with a set or a nested value is never packed. The code to do so is then empty. */
+export function isPackable(fields: StateSchema): boolean {
+  const hasNoFixedSize = (field: Field): boolean => field.kind === "idSet" || isNested(field);
+  return !Object.values(fields).some((field) => someField(field, hasNoFixedSize));
+}
+
 /** Checks and stores each value of `row`. */
 export function packCode(fields: StateSchema): string {
+  if (!isPackable(fields)) return "";
   const record = (fields: StateSchema, row: string, base: string, prefix: string): string =>
     eachField(fields, (field, name, index) => {
       const v = `${row}${index}`, at = indexOf(fields, base, index), { items } = field;
@@ -72,17 +80,18 @@ export function packCode(fields: StateSchema): string {
       }
       const packNull = doublesOf(field) > 0 ? `doubles[${at}] = NaN` : `words[${at}] = 0`;
       const ifNull = field.nullable ? `if (${v} === null) ${packNull}; else` : "";
-      return `${checked} ${ifNull} { ${valueCode(field).pack(v, at)}; }`;
+      return `${checked} ${ifNull} { ${scalarCode(field).pack(v, at)}; }`;
     });
   return withItemCursor(fields, record(fields, "row", "at", ""));
 }
 
 /** Sets `row` to the state. Its lists are the empty arrays `list0`, `list1`…, by field. */
 export function unpackCode(fields: StateSchema): string {
+  if (!isPackable(fields)) return "";
   const record = (fields: StateSchema, base: string): string =>
     objectCode(fields, (field, _, index) => {
       if (field.items) return `list${index}`;
-      const at = indexOf(fields, base, index), unpack = valueCode(field).unpack(at);
+      const at = indexOf(fields, base, index), unpack = scalarCode(field).unpack(at);
       return field.nullable ? `${isNullCode(field, at)} ? null : ${unpack}` : unpack;
     });
   const lists = eachField(fields, ({ items }, _, index) => {
@@ -99,7 +108,7 @@ export function markPackedCode(fields: StateSchema): string {
     eachField(fields, (field, _, index) => {
       const at = indexOf(fields, base, index), { items } = field;
       if (items) return eachItem(items, at, record(items, "next"));
-      return valueCode(field).holdsHandle ? `ids.mark(words[${at}]);` : "";
+      return scalarCode(field).holdsHandle ? `ids.mark(words[${at}]);` : "";
     });
   return withItemCursor(fields, record(fields, "at"));
 }
@@ -110,7 +119,7 @@ export function encodePackedCode(fields: StateSchema): string {
     eachField(fields, (field, _, index) => {
       const at = indexOf(fields, base, index), { items } = field;
       if (items) return `w.count(words[${at}]); ${eachItem(items, at, record(items, "next"))}`;
-      const { holdsHandle, write, unpack } = valueCode(field);
+      const { holdsHandle, write, unpack } = scalarCode(field);
       const value = holdsHandle ? `ids.writeText(w, words[${at}])` : write(`(${unpack(at)})`);
       if (!field.nullable) return `${value};`;
       return `if (${isNullCode(field, at)}) w.byte(0); else { w.byte(1); ${value}; }`;

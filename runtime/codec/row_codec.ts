@@ -1,11 +1,20 @@
 import type { Row, StateSchema } from "../model/schema.ts";
 import type { ByteReader, ByteWriter } from "./bytes.ts";
-import { checkedCode, compile, eachField, objectCode, quote, valueCode } from "./field_code.ts";
+import {
+  checkedCode,
+  compile,
+  eachField,
+  objectCode,
+  quote,
+  readCode,
+  writeCode,
+} from "./field_code.ts";
 import type { IdTable } from "./id_table.ts";
 
 /**
  * Rows as bytes, for checkpoints and the wire: the fields in order. An optional one starts with 1,
- * or is just 0 for null. Numbers and times are doubles, and a list is its length and its items.
+ * or is just 0 for null. Numbers and times are doubles. An object is its fields, a list or an
+ * array is its length and its elements, and a map is its size and each key with its value.
  */
 export interface RowCodec {
   /** Checks each value. Sets write only their additions, unless `whole`. */
@@ -25,27 +34,18 @@ function encodeCode(fields: StateSchema, row: string, prefix = ""): string {
           ${encodeCode(field.items, "item", `${name}[].`)}
         }`;
     }
-    const write = valueCode(field).write(v);
-    if (!field.nullable) return `${checked} ${write};`;
-    return `${checked} if (${v} === null) w.byte(0); else { w.byte(1); ${write}; }`;
+    return `${checked} ${writeCode(field, v, prefix + name)}`;
   });
 }
 
 function decodeCode(fields: StateSchema): string {
   return objectCode(fields, (field, name) => {
     if (field.items) {
-      return `readList(r, (r) => { let number; return ${decodeCode(field.items)}; })`;
+      return `readArray(r, (r) => { let number; return ${decodeCode(field.items)}; })`;
     }
     if (field.kind === "idSet") return `HandleSet.load(r, ids, earlier?.[${quote(name)}])`;
-    const { read } = valueCode(field);
-    return field.nullable ? `r.byte() === 0 ? null : ${read}` : read;
+    return readCode(field);
   });
-}
-
-function readList(reader: ByteReader, readItem: (reader: ByteReader) => Row): Row[] {
-  const items: Row[] = [];
-  for (let left = reader.count(); left > 0; left--) items.push(readItem(reader));
-  return items;
 }
 
 /** @param ids Needed if the schema has ids or sets. An id's bytes are those of its text. */
@@ -54,5 +54,5 @@ export function createRowCodec(fields: StateSchema, ids?: IdTable): RowCodec {
     encode(w, row, whole) { ${encodeCode(fields, "row")} },
     decode(r, earlier) { let number; return ${decodeCode(fields)}; },
   };`;
-  return compile(source, ids, { readList });
+  return compile(source, ids);
 }

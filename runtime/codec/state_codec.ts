@@ -1,11 +1,12 @@
-import type { Field, Row, StateSchema } from "../model/schema.ts";
+import { firstValue, isSameValue } from "../model/nested_values.ts";
+import { type Field, isNested, type Row, someField, type StateSchema } from "../model/schema.ts";
 import type { ByteWriter } from "./bytes.ts";
-import { compile, eachField, objectCode, quote, valueCode } from "./field_code.ts";
+import { compile, copyCode, eachField, objectCode, quote } from "./field_code.ts";
 import type { IdTable } from "./id_table.ts";
 import {
   eachList,
   encodePackedCode,
-  hasSet,
+  isPackable,
   markPackedCode,
   packCode,
   packedSizeCode,
@@ -22,7 +23,7 @@ export interface PackedMemory {
 export interface StateCodec {
   initial(): Row;
   isInitial(state: Row): boolean;
-  /** How many doubles it takes; `Infinity` for a state with a set, which is never packed. */
+  /** How many doubles it takes; `Infinity` for a state that is never packed. */
   doublesFor(state: Row): number;
   /** Checks each value. */
   pack(memory: PackedMemory, at: number, state: Row): void;
@@ -35,30 +36,40 @@ export interface StateCodec {
   mark(state: Row): void;
 }
 
-function markCode(fields: StateSchema, row: string): string {
-  return eachField(fields, ({ kind, items, isId }, name) => {
-    const value = `${row}[${quote(name)}]`;
-    if (items) return `for (const item of ${value}) { ${markCode(items, "item")} }`;
-    if (kind === "idSet") return `${value}.mark();`;
-    return isId ? `if (typeof ${value} === "number") ids.mark(${value});` : "";
+/** Such a state is checked only when it is saved, so the variable `v` may hold anything. */
+function markCode(field: Field, v: string): string {
+  const { kind, isId, element } = field, fields = field.fields ?? field.items;
+  if (kind === "idSet") return `${v}.mark();`;
+  if (isId) return `if (typeof ${v} === "number") ids.mark(${v});`;
+  if (!someField(field, (it) => !!it.isId)) return "";
+  if (kind === "object") return `if (isObject(${v})) { ${markFieldsCode(fields!, v)} }`;
+  const each = element ? markCode(element, `${v}_e`) : markFieldsCode(fields!, `${v}_e`);
+  return kind === "map"
+    ? `if (${v} instanceof Map) for (const ${v}_e of ${v}.values()) { ${each} }`
+    : `if (Array.isArray(${v})) for (const ${v}_e of ${v}) { ${each} }`;
+}
+
+function markFieldsCode(fields: StateSchema, row: string): string {
+  return eachField(fields, (field, name, index) => {
+    const mark = markCode(field, `${row}_${index}`);
+    return mark && `const ${row}_${index} = ${row}[${quote(name)}]; ${mark}`;
   });
 }
 
-function firstValue(field: Field): unknown {
-  if (field.items || field.kind === "idSet" || field.nullable) return null;
-  return field.fallback ?? valueCode(field).zero;
-}
-
-function initialCode({ kind, isId, nullable }: Field, _: string, index: number): string {
-  if (isId && !nullable) return `ids.ofText(first${index})`;
+function initialCode(field: Field, name: string, index: number): string {
+  const { kind, isId, nullable } = field, first = `first${index}`;
+  if (nullable) return "null";
+  if (isId) return `ids.ofText(${first})`;
+  if (isNested(field)) return `((v) => { ${copyCode(field, "v", name)} return v; })(${first})`;
   if (kind === "list") return `list${index}`;
-  return kind === "idSet" ? "new HandleSet(ids)" : `first${index}`;
+  return kind === "idSet" ? "new HandleSet(ids)" : first;
 }
 
 function isInitialCode(field: Field, name: string, index: number): string {
   const value = `row[${quote(name)}]`;
   if (field.kind === "list") return `&& ${value}?.length === 0`;
   if (field.kind === "idSet") return `&& ${value}?.size === 0`;
+  if (isNested(field)) return `&& isSameValue(${value}, ${initialCode(field, name, index)})`;
   const isFirst = `${value} === ${initialCode(field, name, index)}`;
   if (field.kind !== "decimal" || field.nullable) return `&& ${isFirst}`;
   return `&& ${value}?.compare?.(first${index}) === 0`;
@@ -76,7 +87,7 @@ export function initialStateScope(fields: StateSchema): Record<string, unknown> 
 
 export function createStateCodec(fields: StateSchema, ids: IdTable): StateCodec {
   const newLists = eachList(fields, (list) => `const ${list} = [];`);
-  const packing = hasSet(fields) ? "" : `
+  const packing = !isPackable(fields) ? "" : `
     pack({ doubles, words }, at, row) { ${packCode(fields)} },
     unpack({ doubles, words }, at) { let row; ${newLists} ${unpackCode(fields)} return row; },
     encodePacked(w, { doubles, words }, at) { ${encodePackedCode(fields)} },
@@ -85,8 +96,8 @@ export function createStateCodec(fields: StateSchema, ids: IdTable): StateCodec 
     initial() { ${newLists} return ${initialStateCode(fields)}; },
     isInitial(row) { return true ${eachField(fields, isInitialCode)}; },
     doublesFor(row) { return ${packedSizeCode(fields)}; },
-    mark(row) { ${markCode(fields, "row")} },
+    mark(row) { ${markFieldsCode(fields, "row")} },
     ${packing}
   };`;
-  return compile(source, ids, initialStateScope(fields));
+  return compile(source, ids, { ...initialStateScope(fields), isSameValue });
 }

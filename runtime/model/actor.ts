@@ -129,6 +129,12 @@ export interface About {
   readonly keeps?: readonly Retention[];
   /** The ids of earlier stages that only serve this one, and are shown as one with it. */
   readonly parts?: readonly string[];
+  /**
+   * For a stage that looks back: the earliest time of an input's messages that can bear on rows of
+   * this time or later. A run that starts in the middle of a topic warns by it.
+   * Default: that time.
+   */
+  dependsFrom?(timeMs: number, input: string): number;
 }
 
 /** A stage of actors, one for each key. Handlers are synchronous. */

@@ -2,10 +2,12 @@
 import type { Job, Source, Table } from "./job.ts";
 import * as is from "./options.ts";
 import type { AnyActor } from "./stage_plan.ts";
-import type { Schema, StateSchema } from "./schema.ts";
+import { FIELD_NESTING_MAX } from "./nested_values.ts";
+import { type Field, isNested, type Schema, someField, type StateSchema } from "./schema.ts";
 
 const SCALAR_KINDS = ["text", "integer", "number", "decimal", "boolean", "time", "date"];
-const STATE_KINDS = [...SCALAR_KINDS, "list", "idSet"];
+const VALUE_KINDS = [...SCALAR_KINDS, "object", "array", "map"];
+const STATE_KINDS = [...VALUE_KINDS, "list", "idSet"];
 
 const duration = is.must(
   "0 or more milliseconds",
@@ -13,17 +15,40 @@ const duration = is.must(
 );
 const positive = is.must("above zero", (value) => Number.isFinite(value) && Number(value) > 0);
 
-function checkSchema(what: string, fields: StateSchema, kinds = SCALAR_KINDS): void {
+const DEFAULT_RULES: Readonly<Record<string, is.Rule>> = {
+  object: is.object,
+  array: is.must("an array", Array.isArray),
+  map: is.must("a Map", (value) => value instanceof Map),
+};
+
+/** @param depth How many objects, arrays and maps the fields are in. */
+function checkSchema(what: string, fields: StateSchema, kinds = VALUE_KINDS, depth = 0): void {
   if (typeof fields !== "object" || !fields) throw new Error(`${what} needs a schema.`);
   for (const [name, field] of Object.entries(fields)) {
     if (name === "__proto__") throw new Error(`${what} cannot have a field named ${name}.`);
-    if (!kinds.includes(field?.kind)) {
-      throw new Error(
-        `${name} in ${what} must be a field of one of the kinds ${kinds.join(", ")}.`,
-      );
-    }
-    if (field.kind === "list") checkSchema(`${name} in ${what}`, field.items!);
+    checkField(`${name} in ${what}`, field, kinds, depth);
   }
+}
+
+function checkField(what: string, field: Field, kinds: string[], depth: number): void {
+  if (!kinds.includes(field?.kind)) {
+    const hint = field?.kind === "list"
+      ? " Outside a state, use field.array(field.object(…))."
+      : "";
+    throw new Error(`${what} must be a field of one of the kinds ${kinds.join(", ")}.${hint}`);
+  }
+  if (field.kind === "list") checkSchema(what, field.items!);
+  if (!isNested(field)) return;
+  if (depth === FIELD_NESTING_MAX) {
+    throw new Error(`${what} is nested deeper than the limit of ${FIELD_NESTING_MAX} levels.`);
+  }
+  is.check(`the default of ${what}`, field.fallback, is.optional(DEFAULT_RULES[field.kind]));
+  if (field.kind !== "object") {
+    return checkField(`an element of ${what}`, field.element!, VALUE_KINDS, depth + 1);
+  }
+  checkSchema(what, field.fields!, VALUE_KINDS, depth + 1);
+  if (Object.keys(field.fields!).length > 0) return;
+  throw new Error(`${what} is an object with no field. For any keys, use field.map().`);
 }
 
 /** Checks an object whose keys must be among some names. */
@@ -65,7 +90,7 @@ export function checkJob(job: Job): void {
 
 /** Checks the options that name columns of the job's rows. */
 export function checkResultColumns({ keyBy, partitionBy, charts = [] }: Job, fields: Schema): void {
-  const column = is.columnOf(fields);
+  const column = is.scalarColumnOf(fields);
   is.check("keyBy", keyBy, is.optional(column));
   is.check("partitionBy", partitionBy, is.optional(column));
   for (const chart of charts) {
@@ -94,7 +119,7 @@ function checkSource(name: string, source: Source): void {
     only: is.optional(is.object),
     topicBesideOthers: is.optional(is.text),
     unused: is.optional(is.listOf(is.text)),
-    key: is.optional(is.columnOf(fields)),
+    key: is.optional(is.scalarColumnOf(fields)),
   });
   if (!only) return;
   is.checkOptions(`only of source ${name}`, only, {
@@ -115,7 +140,8 @@ function checkTable(name: string, table: Table): void {
     sample: is.optional(is.must("a URL", (url) => url instanceof URL || typeof url === "string")),
   });
   const key = table.fields[table.key];
-  if (key.kind !== "text" || key.nullable || Object.values(table.fields).some((it) => it.isId)) {
+  const hasId = Object.values(table.fields).some((field) => someField(field, (it) => !!it.isId));
+  if (key.kind !== "text" || key.nullable || hasId) {
     throw new Error(`table ${name} needs a required field.text() as its key, and no field.id().`);
   }
 }
@@ -179,6 +205,7 @@ export function checkAbout({ id, about }: AnyActor, earlier: readonly { id: stri
     kind: is.text,
     options: is.optional(is.object),
     keeps: is.optional(is.listOf(is.object)),
+    dependsFrom: is.optional(is.synchronous),
     parts: is.optional(is.listOf(is.oneOf(earlier.map((stage) => stage.id)))),
   });
   for (const retention of about.keeps ?? []) {

@@ -1,5 +1,5 @@
 // Deno does not check types when it runs a job, so the public functions check their options.
-import type { Schema } from "./schema.ts";
+import { isNested, type Schema } from "./schema.ts";
 import { suggest } from "../util/suggest.ts";
 
 /** Says what is wrong with a value, as the rest of a sentence that starts with its name. */
@@ -77,6 +77,23 @@ export function columnOf(fields: Schema): Rule {
     if (typeof value !== "string") return `must name a field, not ${shown(value)}.`;
     if (Object.hasOwn(fields, value)) return undefined;
     return `names ${value}, but there is no field ${value}. ${suggest(value, Object.keys(fields))}`;
+  };
+}
+
+/** Says why a field cannot be a key, or be ordered or counted by, if it cannot. */
+export function nestedFault(name: string, field: Schema[string]): string | undefined {
+  if (!isNested(field)) return undefined;
+  return `${name}, which is a field.${field.kind}() and not a single value. ` +
+    "Make a field of the value that you mean, with a map or a transform first.";
+}
+
+/** The name of a field that holds a single value. */
+export function scalarColumnOf(fields: Schema): Rule {
+  return (value) => {
+    const unknown = columnOf(fields)(value);
+    if (unknown) return unknown;
+    const fault = nestedFault(value as string, fields[value as string]);
+    return fault && `names ${fault}`;
   };
 }
 

@@ -3,8 +3,10 @@ import { EddyError, messageOf, UsageError } from "../util/errors.ts";
 import type { Job, Table } from "./job.ts";
 import { checkAbout, checkJob, checkResultColumns, checkStage } from "./job_checks.ts";
 import type { LookupCount } from "./lookup_counts.ts";
+import { copyValue } from "./nested_values.ts";
+import { nestedFault } from "./options.ts";
 import { type Params, type ParamValues, resolveParams } from "./param.ts";
-import type { Row, Schema, StateSchema } from "./schema.ts";
+import { isNested, type Row, type Schema, type StateSchema } from "./schema.ts";
 import type { ResultLayout } from "./sink.ts";
 import type { AnyActor, InputPlan, SourcePlan, StagePlan, StreamIndex } from "./stage_plan.ts";
 import type { RowsByKey } from "./table.ts";
@@ -137,9 +139,13 @@ function asStored<Fields extends StateSchema>(fields: Fields): Fields {
 
 /** The same fields with ids as plain text, which is how rows look outside the engine. */
 function withTextForIds(fields: Schema): Schema {
-  return Object.fromEntries(
-    Object.entries(fields).map(([name, field]) => [name, { ...field, isId: false }]),
-  );
+  return Object.fromEntries(Object.entries(fields).map(([name, it]) => [name, withTextForId(it)]));
+}
+
+function withTextForId(field: Schema[string]): Schema[string] {
+  const { fields, element } = field;
+  if (fields) return { ...field, fields: withTextForIds(fields) };
+  return element ? { ...field, element: withTextForId(element) } : { ...field, isId: false };
 }
 
 function planTable(name: string, table: Table): TablePlan {
@@ -147,10 +153,12 @@ function planTable(name: string, table: Table): TablePlan {
     throw new Error(`table ${name} can be read only in a handler.`);
   };
   const count: LookupCount = { lookups: 0, misses: 0 };
+  // A handler may keep a nested value in its state, and change it there.
+  const isCopied = Object.values(table.fields).some(isNested);
   const get = (key: string): Row | undefined => {
     const row = planned.rows().get(key);
     count.lookups++;
-    if (row !== undefined) return row;
+    if (row !== undefined) return isCopied ? copyValue(row) : row;
     count.misses++;
     planned.onMiss?.(count.missedKey = String(key));
   };
@@ -170,6 +178,8 @@ function planKey({ id, key }: AnyActor, inputs: readonly InputPlan[]): Schema {
           suggest(name, Object.keys(unfit.fields)),
       );
     }
+    const fault = nestedFault(name, inputs[0].fields[name]);
+    if (fault) throw new Error(`stage ${id} is keyed by ${fault}`);
     return [name, { kind, isId, nullable: inputs.some(({ fields }) => fields[name].nullable) }];
   }));
 }

@@ -27,7 +27,7 @@ export interface Field<Value = unknown, Kind extends FieldKind = FieldKind> {
   /** The fields of an object. */
   readonly fields?: Schema;
   /** The field of an array's elements, or of a map's values. */
-  readonly element?: Schema[string];
+  readonly element?: Field<unknown, ValueKind>;
   /**
    * Never null, yet optional in checkpoints and sinks. So are the fields that an inner join takes.
    */
@@ -42,8 +42,16 @@ export interface ScalarField<Value> extends Field<Value, ScalarKind> {
   default(value: Value): Field<Value, ScalarKind>;
 }
 
+/** A field that holds an object, an array or a map. It is required until it is made optional. */
+export interface NestedField<Value> extends Field<Value, NestedKind> {
+  /** The same field, but null when it is missing or null. */
+  optional(): Field<Value | null, NestedKind>;
+  /** The same field, but a copy of `value` when it is missing or null. */
+  default(value: NoInfer<Value>): Field<Value, NestedKind>;
+}
+
 /** The fields of a record, message or result row, by name. */
-export type Schema = { readonly [name: string]: Field<unknown, ScalarKind> };
+export type Schema = { readonly [name: string]: Field<unknown, ValueKind> };
 
 /** The fields of an actor's state, by name. */
 export type StateSchema = { readonly [name: string]: Field };
@@ -91,6 +99,12 @@ export interface FieldMakers {
   time(): ScalarField<number>;
   /** A calendar day, as the epoch milliseconds at which it starts in UTC. */
   date(): ScalarField<number>;
+  /** A plain object with these fields. Other keys in a record are ignored. */
+  object<Fields extends Schema>(fields: Fields): NestedField<Infer<Fields>>;
+  /** An array. Its elements may be null only if their field is optional. */
+  array<Value>(element: Field<Value, ValueKind>): NestedField<Value[]>;
+  /** A `Map` from any texts to values of one field. In JSON it is an object. */
+  map<Value>(value: Field<Value, ValueKind>): NestedField<Map<string, Value>>;
   /** For state: an array of objects, empty at first. */
   list<Items extends Schema>(items: Items): Field<Infer<Items>[], "list">;
   /** For state: an {@linkcode IdSet}, empty at first. */
@@ -103,6 +117,17 @@ function scalar<Value>(kind: ScalarKind): ScalarField<Value> {
     nullable: false,
     optional: () => ({ kind, nullable: true }),
     default: (fallback) => ({ kind, nullable: false, fallback }),
+  };
+}
+
+function nested<Value>(
+  type: Pick<Field<Value, NestedKind>, "kind" | "fields" | "element">,
+): NestedField<Value> {
+  return {
+    ...type,
+    nullable: false,
+    optional: () => ({ ...type, nullable: true }),
+    default: (fallback) => ({ ...type, nullable: false, fallback }),
   };
 }
 
@@ -121,6 +146,9 @@ export const field: FieldMakers = {
   boolean: () => scalar("boolean"),
   time: () => scalar("time"),
   date: () => scalar("date"),
+  object: (fields) => nested({ kind: "object", fields }),
+  array: (element) => nested({ kind: "array", element }),
+  map: (element) => nested({ kind: "map", element }),
   list: (items) => ({ kind: "list", nullable: false, items }),
   idSet: () => ({ kind: "idSet", nullable: false }),
 };

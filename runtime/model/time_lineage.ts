@@ -2,7 +2,8 @@
 // Trying the handler on made-up messages shows where each of its times comes from.
 import { Decimal } from "./decimal.ts";
 import type { AnySelf, InputPlan, StagePlan } from "./stage_plan.ts";
-import type { Field, FieldKind, Row } from "./schema.ts";
+import { copyValue, firstValue } from "./nested_values.ts";
+import type { Field, Row } from "./schema.ts";
 
 /** Where the times that a handler gives come from. */
 export interface TimeLineage {
@@ -21,7 +22,11 @@ const SAMPLE_TIME_MS = Date.UTC(2020, 0, 1);
 /** Changes every part of a date and time. */
 const SHIFT_MS = 400 * DAY_MS + 3_661_001;
 
-function sampleValue(kind: FieldKind, sample: number, column: number): unknown {
+function sampleValue({ kind, fields, element }: Field, sample: number, column: number): unknown {
+  // No time inside a value may pass for a copy of a column.
+  const inner = (field: Field): unknown => sampleValue(field, sample, column + 0x1000);
+  if (fields) return Object.fromEntries(Object.entries(fields).map(([n, it]) => [n, inner(it)]));
+  if (element) return kind === "map" ? new Map([["key", inner(element)]]) : [inner(element)];
   const amount = (sample & 1 ? 1000 - column : column) * sample;
   if (kind === "time") return SAMPLE_TIME_MS + (sample & 1 ? -1 : 1) * (column + 1) * 61_001;
   if (kind === "date") return SAMPLE_TIME_MS - (column + 2) * DAY_MS;
@@ -30,11 +35,8 @@ function sampleValue(kind: FieldKind, sample: number, column: number): unknown {
   return kind === "text" ? String(amount) : amount;
 }
 
-function initialValue({ kind, nullable, fallback }: Field): unknown {
-  if (kind === "list") return [];
-  if (kind === "idSet") return new Set();
-  const zeros: Row = { text: "", boolean: false, decimal: Decimal.ZERO };
-  return nullable ? null : fallback ?? zeros[kind] ?? 0;
+function initialValue(field: Field): unknown {
+  return field.kind === "idSet" ? new Set() : firstValue(field);
 }
 
 /** What a new actor sends in a column, or without one the times of its timers. NaN if it throws. */
@@ -51,7 +53,7 @@ function timesFor(stage: StagePlan, input: InputPlan, message: Row, column?: str
     wakeAt: (time: number) => void (column === undefined && times.push(time)),
   };
   try {
-    input.handle(self as AnySelf, { ...message });
+    input.handle(self as AnySelf, copyValue(message));
   } catch {
     return [NaN];
   }
@@ -70,7 +72,7 @@ export function traceTimes(
   for (let sample = 0; sample < SAMPLES; sample++) {
     const message = Object.fromEntries(fields.map(([name, field], index) => {
       const isNull = field.nullable && !field.storedAsOptional && sample >= SAMPLES / 2;
-      return [name, isNull ? null : sampleValue(field.kind, sample, index)];
+      return [name, isNull ? null : sampleValue(field, sample, index)];
     }));
     const given = timesFor(stage, input, message, column), isSound = given.every(Number.isFinite);
     hasFailed ||= !isSound;

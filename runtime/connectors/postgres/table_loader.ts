@@ -10,6 +10,7 @@ import { parseAddress } from "./address.ts";
 import { describeTable, quoteName, type TableColumn } from "./catalog.ts";
 import { Connection } from "./connection.ts";
 import { Refusal } from "./failures.ts";
+import { TEXT_TYPES } from "./fit.ts";
 import { Outage } from "../../util/retry.ts";
 import { type KeyFetcher, type TableLoader, TableRows } from "../tables/table_rows.ts";
 
@@ -94,7 +95,7 @@ async function readRows(
   const { schema, table, place } = connection.address;
   await connection.query(BEGIN_SQL);
   const columns = chooseColumns(place, shape, await describeTable(connection, table));
-  const selected = columns.map((column) => column ? `${quoteName(column.name)}::text` : "NULL");
+  const selected = shape.readers.map((reader, index) => selectSql(reader, columns[index]));
   const keyIndex = shape.readers.findIndex(({ name }) => name === layout.keyField);
   const [condition, ...values] = keys ? keyCondition(columns[keyIndex]!, keys) : [""];
   // A cursor reads one snapshot, however long the reading takes.
@@ -120,6 +121,15 @@ async function readRows(
     }
     if (chunk.length < CHUNK_ROWS) return rows;
   }
+}
+
+/** An array, a composite or an `hstore` comes as JSON to a field that looks inside it. */
+function selectSql(reader: FieldReader, column: TableColumn | undefined): string {
+  if (column === undefined) return "NULL";
+  const name = quoteName(column.name);
+  return reader.isNested && !TEXT_TYPES.includes(column.type)
+    ? `to_json(${name})::text`
+    : `${name}::text`;
 }
 
 /** The column of each field. An optional field may have none. */

@@ -16,7 +16,7 @@ export interface TableImage {
 }
 
 const NULL = 0, FALSE = 1, TRUE = 2, NUMBER = 3, TEXT = 4, LISTED_TEXT = 5;
-const SMALL_DECIMAL = 6, LARGE_DECIMAL = 7;
+const SMALL_DECIMAL = 6, LARGE_DECIMAL = 7, ARRAY = 8, MAP = 9, OBJECT = 10;
 
 /** The first so many distinct short texts of a column are listed, which covers any category. */
 const LISTED_TEXTS_MAX = 1024;
@@ -109,9 +109,22 @@ export class ImageWriter {
     const record = this.#record;
     if (typeof value === "string") return this.#writeText(value, column);
     if (value instanceof Decimal) return this.#writeDecimal(value);
+    if (typeof value === "object" && value !== null) return this.#writeNested(value, column);
     if (typeof value !== "number") return record.byte(value === null ? NULL : value ? TRUE : FALSE);
     record.byte(NUMBER);
     record.double(value);
+  }
+
+  /** The count of its elements, and each, after its key unless it is an array. */
+  #writeNested(value: object, column: number): void {
+    const isArray = Array.isArray(value), isMap = value instanceof Map;
+    const entries = isArray || isMap ? [...value.entries()] : Object.entries(value);
+    this.#record.byte(isArray ? ARRAY : isMap ? MAP : OBJECT);
+    this.#record.count(entries.length);
+    for (const [key, element] of entries) {
+      if (!isArray) this.#writeText(key, column);
+      this.#write(element, column);
+    }
   }
 
   #writeText(text: string, column: number): void {
@@ -175,9 +188,20 @@ export class ImageReader {
         return new Decimal(reader.double(), reader.count());
       case LARGE_DECIMAL:
         return new Decimal(BigInt(reader.text()), reader.count());
+      case ARRAY:
+        return Array.from({ length: reader.count() }, () => this.nextValue());
+      case MAP:
+        return new Map(this.#nextEntries());
+      case OBJECT:
+        return Object.fromEntries(this.#nextEntries());
       default:
         return tag === NULL ? null : tag === TRUE;
     }
+  }
+
+  #nextEntries(): [string, unknown][] {
+    const length = this.#reader.count();
+    return Array.from({ length }, () => [this.nextValue() as string, this.nextValue()]);
   }
 
   /** In the order in which they were put. One whose row was replaced may come again. */

@@ -1,5 +1,5 @@
 import { encodeLines } from "../../formats/text/lines.ts";
-import { createRowFormatter, toJsonScalar } from "../../formats/json/row_writer.ts";
+import { createRowFormatter, toJsonValue } from "../../formats/json/row_writer.ts";
 import type { Row } from "../../model/schema.ts";
 import type { ResultLayout, Sink, SinkOptions } from "../../model/sink.ts";
 import { createStdoutSink } from "./stdout.ts";
@@ -38,7 +38,7 @@ function openTable(title: string, layout: ResultLayout, options: SinkOptions): S
   // A generator runs only when its turn to write has come, so `lastTable` follows the screen.
   async function* render(rows: readonly Row[]) {
     const { heading, body } = table.layOut(
-      rows.map((row) => fields.map(([name, { kind }]) => toJsonScalar(kind, row[name]))),
+      rows.map((row) => fields.map(([name, field]) => toJsonValue(field, row[name]))),
     );
     const headingText = [harmless(title), ...heading].join("\n");
     if (

@@ -19,7 +19,7 @@ const NUMERIC_KINDS = ["integer", "number", "decimal"];
  */
 function cellOf(value, kind) {
   if (value === null || value === undefined) return element("span", { class: "null" }, "null");
-  const text = String(value);
+  const text = typeof value === "object" ? JSON.stringify(value) : String(value);
   if (kind === "time") return formatTime(text, { withMs: true });
   if (kind === "decimal") return text.replace(/^-?\d+$/, "$&.0").replace(/\.\d$/, "$&0");
   if (kind !== "number") return text;

@@ -1,6 +1,8 @@
 import { Decimal } from "../../model/decimal.ts";
-import type { Row, ScalarKind } from "../../model/schema.ts";
-import type { Column } from "../format.ts";
+import type { Column, ValueType } from "../../model/columns.ts";
+import { isNested, type Row, type ValueKind } from "../../model/schema.ts";
+import { keepLongNumbers } from "../json/number.ts";
+import { toJsonValue } from "../json/row_writer.ts";
 import { formatDate, formatSqlTime, isPrintableTime } from "../values/time_output.ts";
 
 // Flink writes through Jackson, which quotes any long text unseen, and a short one if it holds a
@@ -24,15 +26,11 @@ function formatJavaDouble(value: number): string {
 }
 
 /**
- * A value that is not null as Flink prints it, before any quoting. Only a decimal that ends in a
+ * A single value that is not null as Flink prints it, before any quoting. Only a decimal that ends in a
  * zero differs: Flink's `1E+2` is `100` here.
  */
-export function formatValue(kind: ScalarKind, value: unknown): string {
+export function formatValue(kind: ValueKind, value: unknown): string {
   switch (kind) {
-    case "text":
-    case "integer":
-    case "boolean":
-      return String(value);
     case "decimal":
       return (value as Decimal).toString();
     case "number":
@@ -41,16 +39,16 @@ export function formatValue(kind: ScalarKind, value: unknown): string {
       return formatSqlTime(value as number);
     case "date":
       return formatDate(value as number);
+    default:
+      return String(value);
   }
 }
 
 type Value = string | number | Decimal | boolean;
 
 /** Undoes {@linkcode formatValue}. */
-export function parseValue(kind: ScalarKind, text: string): Value {
+export function parseValue(kind: ValueKind, text: string): Value {
   switch (kind) {
-    case "text":
-      return text;
     case "integer":
     case "number":
       return Number(text);
@@ -62,12 +60,29 @@ export function parseValue(kind: ScalarKind, text: string): Value {
       return text === "true";
     case "time":
       return text.endsWith("Z") ? Date.parse(text.replace(" ", "T")) : Number(text);
+    default:
+      return text;
   }
 }
 
-function formatCell(kind: ScalarKind, value: unknown): string {
+/** Undoes `toJsonValue`. */
+function parseJsonValue({ kind, fields, element }: ValueType, json: unknown): unknown {
+  if (json === null) return null;
+  if (!fields && !element) {
+    return parseValue(kind, typeof json === "string" ? json : JSON.stringify(json));
+  }
+  if (kind === "array") return (json as unknown[]).map((it) => parseJsonValue(element!, it));
+  const entries = Object.entries(json as Row)
+    .map(([key, it]) => [key, parseJsonValue(element ?? fields![key], it)] as const);
+  return element ? new Map(entries) : Object.fromEntries(entries);
+}
+
+/** A nested value is JSON, since Flink's own form for one cannot hold all that may be in it. */
+function formatCell(column: Column, value: unknown): string {
   if (value === null || value === undefined) return "";
+  const { kind } = column;
   if (kind === "text") return quoteLikeJackson(typeof value === "string" ? value : String(value));
+  if (isNested(column)) return quoteLikeJackson(JSON.stringify(toJsonValue(column, value)));
   const text = formatValue(kind, value);
   if (kind === "time") {
     return isPrintableTime(value as number) ? `"${text}"` : quoteLikeJackson(text);
@@ -79,14 +94,15 @@ function formatCell(kind: ScalarKind, value: unknown): string {
 export function formatLine(columns: readonly Column[], row: Row): string {
   let line = "";
   for (let at = 0; at < columns.length; at++) {
-    const { name, kind } = columns[at];
-    line += at === 0 ? formatCell(kind, row[name]) : "," + formatCell(kind, row[name]);
+    const column = columns[at], cell = formatCell(column, row[column.name]);
+    line += at === 0 ? cell : "," + cell;
   }
   return line;
 }
 
 /** Reads an unquoted cell. Null and empty text look alike, so the column decides. */
-export function parseCell(column: Column, cell: string): Value | null {
+export function parseCell(column: Column, cell: string): unknown {
   if (cell === "" && (column.nullable || column.kind !== "text")) return null;
+  if (isNested(column)) return parseJsonValue(column, JSON.parse(cell, keepLongNumbers));
   return parseValue(column.kind, cell);
 }

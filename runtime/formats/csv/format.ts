@@ -4,6 +4,7 @@ export const csv: Format = {
   name: "csv",
   title: "CSV",
   extensions: [".csv"],
+  inputNames: ["csv"],
   loadTextDetector: async () => (await import("./detector.ts")).createCsvDetector,
   loadParts: async () => (await import("./parts.ts")).CSV_PARTS,
 };

@@ -1,5 +1,5 @@
-import type { ValueType } from "../../model/columns.ts";
-import type { Row, ScalarKind, Schema } from "../../model/schema.ts";
+import { convertLeaves, type ValueType } from "../../model/columns.ts";
+import { isNested, type Row, type Schema, type ValueKind } from "../../model/schema.ts";
 import type { LineCodec } from "../format.ts";
 import { exactJsonNumber, keepLongNumbers, type LongNumber } from "./number.ts";
 import { formatDate, formatTime } from "../values/time_output.ts";
@@ -11,7 +11,7 @@ export type JsonScalar = string | number | LongNumber | boolean | null;
 export type JsonValue = JsonScalar | JsonValue[] | { [name: string]: JsonValue };
 
 /** Gives a value the form that it has in JSON, where NaN and the infinities are null. */
-export function toJsonScalar(kind: ScalarKind, value: unknown): JsonScalar {
+export function toJsonScalar(kind: ValueKind, value: unknown): JsonScalar {
   if (value === null || value === undefined) return null;
   switch (kind) {
     case "text":
@@ -25,25 +25,34 @@ export function toJsonScalar(kind: ScalarKind, value: unknown): JsonScalar {
       return Boolean(value);
     case "time":
       return formatTime(value as number);
-    case "date":
+    default:
       return formatDate(value as number);
   }
 }
 
-/** Gives a field's value the form that it has in JSON. */
-export function toJsonValue({ kind }: ValueType, value: unknown): JsonValue {
+function toJsonLeaf({ kind }: ValueType, value: unknown): JsonScalar {
   return toJsonScalar(kind, value);
+}
+
+/** Gives a field's value the form that it has in JSON. */
+export function toJsonValue(type: ValueType, value: unknown): JsonValue {
+  return convertLeaves(type, value, toJsonLeaf, Object.fromEntries) as JsonValue;
 }
 
 /** Makes the function that writes a row as one JSON object, with its fields in schema order. */
 export function createRowFormatter(fields: Schema): (row: Row) => string {
-  const members = Object.entries(fields).map(([name, { kind }], index) => (
-    { name, kind, label: `${index === 0 ? "" : ","}${JSON.stringify(name)}:` }
+  const members = Object.entries(fields).map(([name, field], index) => (
+    {
+      name,
+      field,
+      toJson: isNested(field) ? toJsonValue : toJsonLeaf,
+      label: `${index === 0 ? "" : ","}${JSON.stringify(name)}:`,
+    }
   ));
   return (row) => {
     let text = "{";
-    for (const { name, kind, label } of members) {
-      text += label + JSON.stringify(toJsonScalar(kind, row[name]));
+    for (const { name, field, toJson, label } of members) {
+      text += label + JSON.stringify(toJson(field, row[name]));
     }
     return text + "}";
   };

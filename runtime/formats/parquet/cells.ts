@@ -1,96 +1,72 @@
-import { isUtf8 } from "node:buffer";
 import type { SchemaElement } from "hyparquet";
+import { exactJsonNumber } from "../json/number.ts";
 import type { Conventions } from "../values/conventions.ts";
 import type { FieldReader, Reading } from "../values/field_reader.ts";
-import { conversionOf, kindOf } from "./values.ts";
-import { formatDate, formatTime } from "../values/time_output.ts";
+import { quote } from "../values/names.ts";
+import { type ColumnTree, createAssembler } from "./column_tree.ts";
+import {
+  conversionOf,
+  isLocalTime,
+  kindOf,
+  textReader,
+  timeOfDayDecimals,
+  widen,
+} from "./values.ts";
 
 /** Turns a stored value that is not null into that of a field. */
 export type CellReader = (stored: unknown, conventions: Conventions) => Reading;
 
-const utf8 = new TextDecoder("utf-8", { ignoreBOM: true });
 const FIRST_MS = Date.parse("0001-01-01T00:00:00Z");
 const END_MS = Date.parse("+010000-01-01T00:00:00Z");
 
-/** Whether a column holds times on a wall clock, as pandas writes those with no zone. */
-function isLocalTime({ logical_type: type }: SchemaElement): boolean {
-  return type?.type === "TIMESTAMP" && !type.isAdjustedToUTC;
+/** Gives a leaf's values the form that `FieldReader.fromValue` takes. */
+function plainLeafReader(element: SchemaElement): (stored: unknown) => unknown {
+  const kind = kindOf(element);
+  if (kind === "time" || kind === "date" || timeOfDayDecimals(element)) return textReader(element);
+  if (kind === "decimal") return conversionOf(element, kind)!;
+  return element.type === "FLOAT" ? (stored) => widen(stored as number) : (stored) => stored;
 }
 
-/** The double with the fewest digits that stands for a 32-bit float: 0.1, not 0.10000000149. */
-function widen(float: number): number {
-  for (let digits = 6; digits < 10; digits++) {
-    const short = Number(float.toPrecision(digits));
-    if (Math.fround(short) === float) return short;
-  }
-  return float;
+/** Makes the function that gives a stored value as a parser of JSON might have. */
+export function plainReader(tree: ColumnTree): (stored: unknown) => unknown {
+  return createAssembler(tree, plainLeafReader);
 }
 
-function instantReader(
-  reader: FieldReader,
-  textOf: (ms: number) => string,
-  isExact: boolean,
-): CellReader {
-  return (stored, conventions) => {
-    const ms = stored as number;
-    if (!(ms >= FIRST_MS && ms < END_MS)) return reader.refuse("is outside the years 1 to 9999");
-    return isExact ? ms : reader.fromText(textOf(ms), conventions, true);
-  };
-}
-
-/**
- * Reads a column as the same values in a JSON record would be read.
- * @param element Unset for a value that a folder's name gives.
- */
-export function cellReader(
-  reader: FieldReader,
-  element: SchemaElement | undefined,
-  timezone: string,
-): CellReader {
-  switch (element && kindOf(element)) {
-    case "time": {
-      const isLocal = isLocalTime(element!);
-      const textOf = isLocal ? (ms: number) => formatTime(ms).slice(0, -1) : formatTime;
-      return instantReader(
-        reader,
-        textOf,
-        reader.kind === "time" && (!isLocal || timezone === "UTC"),
+/** Reads a column as the same values in a JSON record would be read. */
+export function cellReader(reader: FieldReader, tree: ColumnTree, timezone: string): CellReader {
+  const plain = plainReader(tree);
+  const usual: CellReader = (stored, conventions) => reader.fromValue(plain(stored), conventions);
+  if (tree.kind !== "leaf") return usual;
+  const { element } = tree, kind = kindOf(element);
+  if (timeOfDayDecimals(element) && (reader.kind === "time" || reader.kind === "date")) {
+    return (stored) =>
+      reader.refuse(
+        `${quote(plain(stored) as string)} is a time of day, which has no date; export the ` +
+          "column as a timestamp",
       );
-    }
-    case "date":
-      return instantReader(reader, formatDate, reader.kind === "date");
-    case "decimal": {
-      const toDecimal = conversionOf(element!, "decimal")!;
-      return (stored, conventions) => reader.fromNumber(String(toDecimal(stored)), conventions);
-    }
-    case "integer":
-      return (stored, conventions) => reader.fromNumber(String(stored), conventions);
-    case "number":
-      return (stored, conventions) => {
-        if (!Number.isFinite(stored)) return reader.refuse(`${stored} is not a finite number`);
-        const value = element!.type === "FLOAT" ? widen(stored as number) : stored as number;
-        return reader.kind === "number" ? value : reader.fromNumber(String(value), conventions);
-      };
-    default:
-      return (stored, conventions) => {
-        if (typeof stored !== "object") return reader.fromText(String(stored), conventions, true);
-        if (!(stored instanceof Uint8Array)) {
-          return reader.refuse("is a list or a struct, not a single value");
-        }
-        if (!isUtf8(stored)) return reader.refuse("holds bytes that are not UTF-8");
-        return reader.fromText(utf8.decode(stored), conventions, true);
-      };
   }
+  if (timeOfDayDecimals(element) && reader.kind === "integer") {
+    return (stored, conventions) => reader.fromValue(stored, conventions);
+  }
+  if (kind === "time" || kind === "date") {
+    const isExact = reader.kind === kind && (!isLocalTime(element) || timezone === "UTC");
+    return (stored, conventions) => {
+      const ms = stored as number;
+      if (!(ms >= FIRST_MS && ms < END_MS)) return reader.refuse("is outside the years 1 to 9999");
+      return isExact ? ms : usual(ms, conventions);
+    };
+  }
+  if (kind !== "number" || reader.kind !== kind) return usual;
+  return (stored, conventions) =>
+    Number.isFinite(stored) ? plain(stored) as number : usual(stored, conventions);
 }
 
-/** A stored value as a dead letter shows it in JSON. */
-export function shownValue(stored: unknown, element: SchemaElement | undefined): unknown {
-  const kind = stored !== null && element && kindOf(element);
-  if (kind === "decimal") return String(conversionOf(element!, kind)!(stored));
-  if (kind === "date") return formatDate(stored as number);
-  if (kind === "time") {
-    return formatTime(stored as number).replace("Z", isLocalTime(element!) ? "" : "Z");
-  }
-  if (stored instanceof Uint8Array) return utf8.decode(stored);
-  return typeof stored === "number" && !Number.isFinite(stored) ? String(stored) : stored;
+const utf8 = new TextDecoder("utf-8", { ignoreBOM: true });
+
+/** A replacer for `JSON.stringify` that shows a plain value in a dead letter. */
+export function shownValue(_key: string, value: unknown): unknown {
+  if (typeof value === "bigint") return exactJsonNumber(String(value));
+  if (value instanceof Map) return Object.fromEntries(value);
+  if (value instanceof Uint8Array) return utf8.decode(value);
+  return typeof value === "number" && !Number.isFinite(value) ? String(value) : value;
 }

@@ -4,6 +4,7 @@ export const parquet: Format = {
   name: "parquet",
   title: "Parquet",
   extensions: [".parquet"],
+  inputNames: ["parquet"],
   binary: {
     signature: "PAR1",
     open: async (file, shape) => (await import("./input.ts")).openParquetInput(file, shape),

@@ -1,8 +1,9 @@
 import { crc32 } from "node:zlib";
 import type { BinaryFile, BinaryReader } from "../format.ts";
+import { checkColumns } from "../values/file_columns.ts";
 import type { RowShape } from "../values/row_shape.ts";
 import { ParquetFile } from "./reader.ts";
-import { checkColumns, ParquetDecoder } from "./records.ts";
+import { ParquetDecoder } from "./records.ts";
 
 /** A file ends with the length of its footer and the signature. */
 const TRAILER_BYTES = 8;
@@ -10,7 +11,8 @@ const TRAILER_BYTES = 8;
 /** Reads the footer, and checks that the columns fit. A block is a row group. */
 export async function openParquetInput(file: BinaryFile, shape: RowShape): Promise<BinaryReader> {
   const parquet = await ParquetFile.open(file);
-  const header = { file: file.path, elements: parquet.elements, folderValues: file.folderValues };
+  const { trees } = parquet, { path, folderValues } = file;
+  const header = { file: path, names: [...trees.keys()], trees, folderValues };
   if (parquet.rowCount > 0) checkColumns(header, shape);
   const trailerStart = file.byteLength - TRAILER_BYTES;
   const footerBytes = new DataView(file.slice(trailerStart)).getUint32(0, true);

@@ -5,13 +5,13 @@ import {
   parquetReadObjects,
   parquetSchema,
   type RowGroup,
-  type SchemaElement,
 } from "hyparquet";
 import { compressors } from "hyparquet-compressors";
-import { messageOf } from "../../util/errors.ts";
 import type { Row, Schema } from "../../model/schema.ts";
 import type { ByteSlices, Column } from "../format.ts";
-import { conversionOf, kindOf, PARSERS, withRawDecimals } from "./values.ts";
+import { type ColumnTree, columnTreeOf, valueTypeOf, withNumberedFields } from "./column_tree.ts";
+import { createConverter } from "./conversion.ts";
+import { PARSERS } from "./values.ts";
 
 /** The values of a time or date column from `fromMs` up to, but not including, `toMs`. */
 export interface ColumnSpan {
@@ -35,11 +35,21 @@ function mayReach(group: RowGroup, { column, fromMs, toMs }: ColumnSpan): boolea
 /** A Parquet file by any writer, read as the fields of a schema. */
 export class ParquetFile {
   /** The top-level columns by name. */
-  readonly elements: ReadonlyMap<string, SchemaElement>;
+  readonly trees: ReadonlyMap<string, ColumnTree>;
+  /** That of the row groups. Some writers leave the footer's own count at 0. */
+  readonly rowCount: number;
+  private readonly metadata: FileMetaData;
 
-  private constructor(private readonly file: ByteSlices, private readonly metadata: FileMetaData) {
-    const { children } = parquetSchema(metadata);
-    this.elements = new Map(children.map(({ element }) => [element.name, element]));
+  private constructor(private readonly file: ByteSlices, footer: FileMetaData) {
+    const root = parquetSchema(footer);
+    this.trees = new Map(root.children.map((node) => [node.element.name, columnTreeOf(node)]));
+    this.rowCount = footer.row_groups.reduce((sum, { num_rows }) => sum + Number(num_rows), 0);
+    if (this.rowCount < footer.num_rows) {
+      throw new RangeError(
+        `its footer counts ${footer.num_rows} rows, but its row groups have ${this.rowCount}`,
+      );
+    }
+    this.metadata = { ...withNumberedFields(footer, root), num_rows: BigInt(this.rowCount) };
   }
 
   /** Reads the footer. */
@@ -48,15 +58,11 @@ export class ParquetFile {
     return new ParquetFile(file, await parquetMetadataAsync(file, options));
   }
 
-  get rowCount(): number {
-    return Number(this.metadata.num_rows);
-  }
-
-  /** The columns that hold single values. */
+  /** The columns that a field can hold. */
   get columns(): Column[] {
-    return [...this.elements.values()].flatMap((element) => {
-      const kind = kindOf(element), nullable = element.repetition_type !== "REQUIRED";
-      return kind ? [{ name: element.name, kind, nullable }] : [];
+    return [...this.trees].flatMap(([name, tree]) => {
+      const type = valueTypeOf(tree);
+      return type ? [{ name, ...type }] : [];
     });
   }
 
@@ -67,7 +73,7 @@ export class ParquetFile {
   async *rowGroups(fields: Schema, shared: Row = {}, span?: ColumnSpan): AsyncGenerator<Row[]> {
     if (this.rowCount === 0) return;
     const readers = Object.keys(fields).map((name) => this.#fieldReader(name, fields, shared));
-    const columns = Object.keys(fields).filter((name) => this.elements.has(name));
+    const columns = Object.keys(fields).filter((name) => this.trees.has(name));
     const options = { ...this.#readOptions(), columns };
     const isWanted = (row: Row) => {
       const value = span && row[span.column];
@@ -113,31 +119,15 @@ export class ParquetFile {
   }
 
   #readOptions() {
-    const metadata = { ...this.metadata, schema: this.metadata.schema.map(withRawDecimals) };
-    return { file: this.file, metadata, compressors, parsers: PARSERS, utf8: false };
+    const { file, metadata } = this;
+    return { file, metadata, compressors, parsers: PARSERS, utf8: false };
   }
 
   #fieldReader(name: string, fields: Schema, shared: Row): (from: Row, into: Row) => void {
-    const { kind, nullable, fallback = null } = fields[name];
-    const element = this.elements.get(name);
-    if (!element) {
-      const value = (Object.hasOwn(shared, name) ? shared[name] : null) ?? fallback;
-      if (value === null && !nullable) throw new Error(`it has no column ${name}`);
-      return (_, into) => void (into[name] = value);
-    }
-    // A writer that infers types gives a column of nulls a type that says only that.
-    const convert = element.logical_type?.type === "NULL" ? String : conversionOf(element, kind);
-    if (!convert) {
-      throw new Error(`column ${name} holds ${kindOf(element) ?? "other"} values, not ${kind}`);
-    }
-    return (from, into) => {
-      const stored = from[name] ?? null;
-      try {
-        into[name] = stored === null ? fallback : convert(stored);
-      } catch (thrown) {
-        throw new Error(`in column ${name}, ${messageOf(thrown)}`);
-      }
-      if (into[name] === null && !nullable) throw new Error(`column ${name} has a null`);
-    };
+    const tree = this.trees.get(name);
+    const value = !tree && Object.hasOwn(shared, name) ? shared[name] : null;
+    if (value !== null) return (_, into) => void (into[name] = value);
+    const convert = createConverter(name, fields[name], tree);
+    return (from, into) => void (into[name] = convert(tree ? from[name] : null));
   }
 }

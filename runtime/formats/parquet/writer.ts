@@ -1,6 +1,7 @@
 import { setImmediate } from "node:timers/promises";
 import { ByteWriter, ParquetWriter, type SchemaElement } from "hyparquet-writer";
 import { Decimal, FIELD_DECIMALS } from "../../model/decimal.ts";
+import { convertLeaves, type ValueType } from "../../model/columns.ts";
 import type { Row, ScalarKind } from "../../model/schema.ts";
 import { DAY_MS } from "../values/calendar.ts";
 import type { Column } from "../format.ts";
@@ -47,13 +48,38 @@ const STORAGE: Readonly<Record<ScalarKind, Storage>> = {
   },
 };
 
-function storedValues({ name, kind, nullable }: Column, rows: readonly Row[]): unknown[] {
-  const { store } = STORAGE[kind];
+const TEXT: ValueType = { kind: "text", nullable: false };
+
+/** A column's part of the schema, with lists and maps in the layout that the format prescribes. */
+function elementsOf(name: string, { kind, nullable, fields, element }: ValueType): SchemaElement[] {
+  const own = { name, repetition_type: nullable ? "OPTIONAL" : "REQUIRED" } as const;
+  if (fields) {
+    const members = Object.entries(fields);
+    const inner = members.flatMap(([name, type]) => elementsOf(name, type));
+    return [{ ...own, num_children: members.length }, ...inner];
+  }
+  if (!element) return [{ ...own, ...STORAGE[kind as ScalarKind].element }];
+  const [type, entry, parts] = kind === "array"
+    ? ["LIST", "list", { element }] as const
+    : ["MAP", "key_value", { key: TEXT, value: element }] as const;
+  const [, ...inner] = elementsOf(entry, { kind: "object", nullable: false, fields: parts });
+  return [
+    { ...own, num_children: 1, converted_type: type, logical_type: { type } },
+    { name: entry, repetition_type: "REPEATED", num_children: Object.keys(parts).length },
+    ...inner,
+  ];
+}
+
+function storeLeaf({ kind }: ValueType, value: unknown): unknown {
+  return STORAGE[kind as ScalarKind].store(value);
+}
+
+function storedValues(column: Column, rows: readonly Row[]): unknown[] {
+  const { name, nullable } = column;
   return rows.map((row) => {
-    const value = row[name] ?? null;
-    if (value !== null) return store(value);
-    if (!nullable) throw new TypeError(`a row has no ${name}, which is required`);
-    return null;
+    const stored = convertLeaves<ValueType>(column, row[name], storeLeaf);
+    if (stored !== null || nullable) return stored;
+    throw new TypeError(`a row has no ${name}, which is required`);
   });
 }
 
@@ -62,9 +88,7 @@ export async function encodeParquet(
   columns: readonly Column[],
   rows: readonly Row[],
 ): Promise<Uint8Array> {
-  const elements = columns.map(({ name, kind, nullable }): SchemaElement => (
-    { name, repetition_type: nullable ? "OPTIONAL" : "REQUIRED", ...STORAGE[kind].element }
-  ));
+  const elements = columns.flatMap((column) => elementsOf(column.name, column));
   const bytes = new ByteWriter();
   const file = new ParquetWriter({
     writer: bytes,

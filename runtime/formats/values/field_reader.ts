@@ -1,8 +1,9 @@
 import { isUtf8 } from "node:buffer";
 import { Decimal, FIELD_DECIMAL_LIMIT, FIELD_DECIMALS } from "../../model/decimal.ts";
 import { markRepeatedTime, type RepeatedTime } from "../../model/repeated_time.ts";
-import { type Field, isNested, type ScalarKind } from "../../model/schema.ts";
+import { type Field, isNested, type ValueKind } from "../../model/schema.ts";
 import { BadRecord, type RecordLayout } from "../../model/source.ts";
+import { parseJsonString } from "../json/parser.ts";
 import { DAY_MS, epochDays } from "./calendar.ts";
 import { type Conventions, NO_CONVENTIONS } from "./conventions.ts";
 import { mayBeSameCurrency } from "./currency.ts";
@@ -10,6 +11,7 @@ import { parseEpoch, SPREADSHEET_DAY } from "./epoch.ts";
 import { NumberSource } from "./json_text.ts";
 import { KEY_LENGTH_MAX } from "./limits.ts";
 import { quote } from "./names.ts";
+import { createNestedReader, type NestedReader } from "./nested_reader.ts";
 import { canonicalDigits, normalizeNumber } from "./number_text.ts";
 import {
   countsFromZero,
@@ -17,6 +19,7 @@ import {
   isLikelyDayNumber,
   mayBeCompactDate,
 } from "./small_times.ts";
+import { SINGLE_VALUE } from "./single_value.ts";
 import { type OrderJudge, parseDate, parseTime } from "./time_text.ts";
 import { formatTime } from "./time_output.ts";
 import { type LocalClock, localClock } from "./time_zone.ts";
@@ -24,8 +27,8 @@ import { type LocalClock, localClock } from "./time_zone.ts";
 /** What it takes to read rows. A lookup table has this much, and no time field. */
 export type RowLayout = Omit<RecordLayout, "timeField">;
 
-/** A field's value, or why there is none. */
-export type Reading = string | number | Decimal | boolean | null | BadRecord;
+/** A field's value, or why there is none. A nested field's is an object, an array or a `Map`. */
+export type Reading = string | number | Decimal | boolean | object | null | BadRecord;
 
 const utf8 = new TextDecoder("utf-8", { ignoreBOM: true });
 
@@ -57,7 +60,7 @@ const EPOCH = /^-?\d+(?:\.\d+)?(?:e\+?\d+)?$/i;
 
 /** Turns what a record holds for one field into the field's value, whatever the record's format. */
 export class FieldReader {
-  readonly kind: ScalarKind;
+  readonly kind: ValueKind;
   /** Whether it reads an object, an array or a map. */
   readonly isNested: boolean;
   /** The name of the column or key to read. */
@@ -72,6 +75,7 @@ export class FieldReader {
   readonly clock: LocalClock;
   readonly #layout: RowLayout;
   readonly #label: string;
+  readonly #nested: NestedReader | undefined;
   readonly #markQuestion: string;
   readonly #orderQuestion: string;
   /** What notices were given about. */
@@ -79,7 +83,13 @@ export class FieldReader {
   readonly #currencies = new Set<string>();
   #toldUnit = false;
 
-  constructor(readonly name: string, field: Field<unknown, ScalarKind>, layout: RowLayout) {
+  /** @param isInner For a field inside another, whose reader puts the place before its errors. */
+  constructor(
+    readonly name: string,
+    field: Field<unknown, ValueKind>,
+    layout: RowLayout,
+    isInner = false,
+  ) {
     this.kind = field.kind;
     this.isNested = isNested(field);
     this.defersIds = !!field.isId && !!layout.defersIds && name !== layout.only?.field;
@@ -87,7 +97,12 @@ export class FieldReader {
     this.column = Object.hasOwn(layout.columns, name) ? layout.columns[name] : name;
     this.required = !field.nullable && field.fallback === undefined;
     this.#layout = layout;
-    this.#label = this.column === name ? name : `${name} (column ${quote(this.column)})`;
+    const label = this.column === name ? name : `${name} (column ${quote(this.column)})`;
+    this.#label = isInner ? "" : label;
+    this.#nested = !this.isNested ? undefined : createNestedReader(field, {
+      innerReader: (step, inner) => new FieldReader(name + step, inner, layout, true),
+      tell: (message) => this.#tellOnce("keys", message),
+    });
     this.#markQuestion = `decimal mark of ${name}`;
     this.#orderQuestion = `date order of ${name}`;
     this.absent = this.required
@@ -102,12 +117,13 @@ export class FieldReader {
   }
 
   /**
-   * Reads a CSV cell or a JSON string.
+   * Reads a CSV cell or a JSON string. For a nested field it must hold JSON.
    * @param pointIsUsual Whether 1.234 is a fraction unless its column shows otherwise.
    */
   fromText(text: string, conventions: Conventions, pointIsUsual: boolean): Reading {
     const value = this.kind === "text" ? text : text.trim();
     if (value === "") return this.absent;
+    if (this.isNested) return this.fromValue(parseJsonString(value), conventions);
     return this.#named(value, this.#readText(value, conventions, pointIsUsual));
   }
 
@@ -115,6 +131,8 @@ export class FieldReader {
   fromValue(value: unknown, conventions: Conventions): Reading {
     if (value === null || value === undefined) return this.absent;
     if (typeof value === "string") return this.fromText(value, conventions, true);
+    if (value instanceof BadRecord) return this.refuse(value.error);
+    if (this.#nested) return this.#readNested(value, conventions);
     if (value instanceof NumberSource) return this.fromNumber(value.text, conventions);
     if (typeof value === "number" && !Number.isFinite(value)) {
       return this.refuse(`${value} is not a finite number`);
@@ -127,6 +145,9 @@ export class FieldReader {
     if (value instanceof Uint8Array) {
       if (!isUtf8(value)) return this.refuse("holds bytes that are not UTF-8");
       return this.fromText(utf8.decode(value), conventions, true);
+    }
+    if (typeof value === "object" && SINGLE_VALUE in value) {
+      return this.fromValue(value[SINGLE_VALUE], conventions);
     }
     return this.refuse(`is ${Array.isArray(value) ? "an array" : "an object"}, not a single value`);
   }
@@ -148,6 +169,8 @@ export class FieldReader {
       case "time":
       case "date":
         return this.fromText(source, conventions, true);
+      default:
+        return this.#readNested(new NumberSource(source), conventions);
     }
   }
 
@@ -185,6 +208,11 @@ export class FieldReader {
     return reading instanceof BadRecord ? this.refuse(`${quote(text)} ${reading.error}`) : reading;
   }
 
+  #readNested(value: unknown, conventions: Conventions): Reading {
+    const reading = this.#nested!(value, conventions);
+    return reading instanceof BadRecord ? new BadRecord(this.#label + reading.error) : reading;
+  }
+
   #readText(text: string, conventions: Conventions, pointIsUsual: boolean): Reading {
     switch (this.kind) {
       case "text":
@@ -200,7 +228,7 @@ export class FieldReader {
         return BOOLEANS.get(text.toLowerCase()) ?? new BadRecord("is neither true nor false");
       case "time":
         return this.#time(text, conventions);
-      case "date":
+      default:
         return this.#date(text.replace(COMPACT_DATE, "$1-$2-$3"), conventions);
     }
   }

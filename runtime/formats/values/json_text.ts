@@ -1,31 +1,8 @@
-import { BadRecord } from "../../model/source.ts";
 import { NESTING_MAX } from "./limits.ts";
 
 /** A number as it was written, so that a long id keeps every digit. */
 export class NumberSource {
   constructor(readonly text: string) {}
-}
-
-const NOT_JSON = new BadRecord("is not valid JSON");
-const TOO_DEEP = new BadRecord(`is nested deeper than the limit of ${NESTING_MAX} levels`);
-
-/** The value of a text that holds JSON, with a {@linkcode NumberSource} for each number. */
-export function parseJsonText(text: string): unknown {
-  if (nestsTooDeeply(text)) return TOO_DEEP;
-  try {
-    return JSON.parse(text, keepNumberSource);
-  } catch {
-    return NOT_JSON;
-  }
-}
-
-/** A reviver for `JSON.parse`. */
-export function keepNumberSource(
-  _key: string,
-  value: unknown,
-  context?: { source?: string },
-): unknown {
-  return typeof value === "number" ? new NumberSource(context?.source ?? String(value)) : value;
 }
 
 /** To be asked before parsing, since a reviver takes stack for each level. */
