@@ -1,7 +1,9 @@
+import type { WithheldRows } from "../engine/output_buffer.ts";
 import type { CountsBySource } from "../engine/record_counts.ts";
 import type { SavedPartitions } from "../engine/source_scheduler.ts";
 import type { SavedWatermarks } from "../engine/watermarks.ts";
 import type { LookupCounts } from "../model/lookup_counts.ts";
+import type { SourceStart } from "../model/source.ts";
 import type { Identity } from "./identity.ts";
 import type { Chain } from "./segments.ts";
 
@@ -13,6 +15,18 @@ export interface Sequences {
   /** Where the outbox was to go. */
   readonly sinks?: readonly string[];
 }
+
+/** The event times of the rows that a run publishes. */
+export interface ResultRange {
+  readonly column: string;
+  /** As the user gave them. A row at `untilMs` is outside. */
+  readonly fromMs?: number;
+  readonly untilMs?: number;
+  /** The rows before this were published when the run's input ended, and it has gone on since. */
+  readonly closedBeforeMs?: number;
+}
+
+export type Starts = Readonly<Record<string, SourceStart>>;
 
 /** The root of a checkpoint. It names every other part. */
 export interface Manifest {
@@ -27,10 +41,15 @@ export interface Manifest {
   readonly watermarkMs: number | null;
   /** Unset where every stage had the sources' watermark. */
   readonly stageWatermarks?: SavedWatermarks;
+  /** By source: where the run started, if not at the beginning. */
+  readonly starts?: Starts;
   readonly partitions: SavedPartitions;
   readonly accounts: CountsBySource;
   /** Unset in checkpoints from before lookups were counted. */
   readonly lookups?: LookupCounts;
+  /** Unset where all rows are published. */
+  readonly resultRange?: ResultRange;
+  readonly withheld?: Readonly<WithheldRows>;
   /** One for each shard. */
   readonly chains: readonly Chain[];
   /** By the name of the output. */

@@ -1,6 +1,11 @@
 import { type RecordCounts, recordCounts, total } from "../engine/record_counts.ts";
 import type { LookupCounts } from "../model/lookup_counts.ts";
 import type { Outcome } from "../execution/outcome.ts";
+import { rangeStatusOf } from "../execution/result_range.ts";
+import { formatTime } from "../formats/values/time_output.ts";
+import { firstRowTimeFrom } from "../model/row_time.ts";
+import type { RunStatus } from "../model/status.ts";
+import type { WiredRun } from "./wire_run.ts";
 
 const DEAD_LETTERED = "sent to the dead-letter queue";
 
@@ -51,16 +56,48 @@ const HEADLINES: Record<Outcome["end"], string> = {
     "--start-over --overwrite.",
 };
 
-/** The lines with which a run ends. */
-export function reportLines(
-  { end, accounts, lookups }: Outcome,
-  deadLetterPlace: string,
-): string[] {
-  const hasLetters = Object.values(accounts).some(({ setAside }) => total(setAside) > 0);
+const CAUGHT_UP = "Caught up. Open windows stay open, and the same command goes on from here.";
+
+/** A line for each end of the range of results. */
+export function withheldLines(range: RunStatus["resultRange"]): string[] {
+  if (!range) return [];
+  const { column, from, until, withheld } = range;
+  const line = (count: number, times: string): string =>
+    `  ${grouped(count)} ${count === 1 ? "row" : "rows"} withheld, with ${column} ${times}`;
   return [
-    HEADLINES[end],
+    ...from === null ? [] : [line(withheld.earlier, `before ${from}`)],
+    ...until === null ? [] : [line(withheld.later, `at or after ${until}`)],
+  ];
+}
+
+/** Tells whoever will go on from a backfill that its last windows were cut short. */
+function closingLines({ end, hasOpenWindows, lastEventMs }: Outcome, run: WiredRun): string[] {
+  const isKept = run.outputs.some(({ isDisplay, isStandardStream }) =>
+    !isDisplay && !isStandardStream
+  );
+  const hasWindows = run.plan.stages.some(({ onTimer }) => onTimer);
+  if (end !== "finished" || hasOpenWindows || !lastEventMs || !isKept || !hasWindows) return [];
+  const nextMs = Math.min(
+    firstRowTimeFrom(run.plan, lastEventMs + 1),
+    run.resultRange?.untilMs ?? Infinity,
+  );
+  return [
+    `  The input ends at ${formatTime(lastEventMs)}, and windows still open there were closed. ` +
+    (run.readsTopics
+      ? "--catch-up would leave them open."
+      : `To go on from a topic, give --results-from ${formatTime(nextMs)}.`),
+  ];
+}
+
+/** The lines with which a run ends. */
+export function reportLines(outcome: Outcome, run: WiredRun): string[] {
+  const { end, accounts, lookups, runId, hasOpenWindows } = outcome;
+  return [
+    end === "finished" && hasOpenWindows ? CAUGHT_UP : HEADLINES[end],
     ...Object.entries(accounts).flatMap(([source, it]) => countLines(source, recordCounts(it))),
     ...missLines(lookups),
-    ...hasLetters ? [`  Dead letters are in ${deadLetterPlace}`] : [],
+    ...withheldLines(rangeStatusOf(outcome).resultRange),
+    ...closingLines(outcome, run),
+    ...outcome.hasDeadLetters ? [`  Dead letters are in ${run.deadLetterPlace(runId)}`] : [],
   ];
 }

@@ -134,7 +134,7 @@ export async function runCommand(target: string, settings: RunSettings): Promise
       }, handle)
       : await runAlone(run);
     if (outcome.end.startsWith("finished")) finishedCount++;
-    run.notify(reportLines(outcome, run.deadLetterPlace(outcome.runId)).join("\n"));
+    run.notify(reportLines(outcome, run).join("\n"));
   }).map((task, index) => statusOf(task, jobs[index].name, stop, !!runs[index].openStore));
 
   // A schedule has nothing to wait for once the streams beside it have ended.

@@ -7,6 +7,7 @@ import { connectorFlags, readConnectorSettings } from "./connector_settings.ts";
 import type { Flag, FlagValues } from "./flags.ts";
 import { FORMAT_FLAGS, type FormatSettings, readFormatSettings } from "./format_settings.ts";
 import { type HttpSettings, readHttpSettings } from "./http_settings.ts";
+import { RANGE_FLAGS, type RangeSettings, readRangeSettings } from "./range_settings.ts";
 import { readSinkSettings, SINK_FLAGS, type SinkSettings } from "./sink_settings.ts";
 import { parseSize } from "./sizes.ts";
 import { readSourceSettings, SOURCE_FLAGS, type SourceSettings } from "./source_settings.ts";
@@ -39,6 +40,7 @@ export const RUN_FLAGS: readonly Flag[] = [
   },
   ...FORMAT_FLAGS,
   ...SINK_FLAGS,
+  ...RANGE_FLAGS,
   SET_FLAG,
   { usage: "--state <WHERE>", about: "a folder or redis://HOST (default: .eddy; none for files)" },
   { usage: "--name <NAME>", about: "the run's name in the store (default: the job's)" },
@@ -49,6 +51,10 @@ export const RUN_FLAGS: readonly Flag[] = [
     about: "stop at a checkpoint near this, such as 4G (default: the container's or machine's)",
   },
   { usage: "--until-end", about: "read to where the topics end now, close every window and exit" },
+  {
+    usage: "--catch-up",
+    about: "read what the topics hold and exit, with windows left open for the next run",
+  },
   { usage: "--on-bad-record <ACTION>", about: "fail or dead-letter (default: fail)" },
   {
     usage: "--idle-after <DURATION>",
@@ -66,7 +72,8 @@ export const RUN_FLAGS: readonly Flag[] = [
 ];
 
 /** What the user asked of `eddy run`, as plain data. */
-export interface RunSettings extends SourceSettings, FormatSettings, SinkSettings, ClusterSettings {
+export interface RunSettings
+  extends SourceSettings, FormatSettings, SinkSettings, RangeSettings, ClusterSettings {
   readonly connectors: ConnectorSettings;
   readonly tables: Readonly<Record<string, string>>;
   readonly tableRefreshMs: number;
@@ -82,6 +89,7 @@ export interface RunSettings extends SourceSettings, FormatSettings, SinkSetting
   /** The notices about files that any of the run's threads has given. */
   readonly toldNotices?: Int32Array;
   readonly untilEnd: boolean;
+  readonly catchUp: boolean;
   readonly failOnBadRecord: boolean;
   readonly idleAfterMs: number;
   readonly outageWaitMs?: number;
@@ -95,6 +103,7 @@ export function readRunSettings(flags: FlagValues): RunSettings {
     ...readSourceSettings(flags),
     ...readFormatSettings(flags),
     ...readSinkSettings(flags),
+    ...readRangeSettings(flags),
     connectors: readConnectorSettings(flags, RUN_ROLES),
     tables: flags.pairs("table", "NAME=WHERE, as in users=users.csv"),
     tableRefreshMs: flags.durationMs("table-refresh") ?? 60_000,
@@ -107,6 +116,7 @@ export function readRunSettings(flags: FlagValues): RunSettings {
     checkpointEveryMs: flags.durationMs("checkpoint-every") ?? 5000,
     memoryLimitBytes: flags.parsed("memory-limit", parseSize),
     untilEnd: flags.isOn("until-end"),
+    catchUp: flags.isOn("catch-up"),
     failOnBadRecord: flags.choice("on-bad-record", ["fail", "dead-letter"]) !== "dead-letter",
     idleAfterMs: flags.durationMs("idle-after") ?? 30_000,
     outageWaitMs: flags.text("idle-after") === undefined ? OUTAGE_WAIT_MS : undefined,

@@ -8,7 +8,7 @@ import type { ActorStatus, RunStatus } from "../model/status.ts";
 import { suggest } from "../util/suggest.ts";
 import type { FlagValues } from "./flags.ts";
 import { readHttpSettings } from "./http_settings.ts";
-import { countLines, missLines } from "./report.ts";
+import { countLines, missLines, withheldLines } from "./report.ts";
 
 const ANSWER_MS_MAX = 10_000;
 
@@ -59,7 +59,7 @@ function table(columns: string[], rows: unknown[][]): string[] {
 }
 
 function statusLines(
-  { job, why, nodes, workers, checkpoints, accounts, lookups, coordinator }: RunStatus,
+  { job, why, nodes, workers, checkpoints, accounts, lookups, coordinator, resultRange }: RunStatus,
 ): string[] {
   const stages = Map.groupBy(workers.flatMap((worker) => worker.stages), ({ id }) => id),
     last = checkpoints.at(-1);
@@ -68,6 +68,7 @@ function statusLines(
     ...Object.entries(accounts as Record<string, RecordCounts>)
       .flatMap(([source, counts]) => countLines(source, counts)).map(harmless),
     ...missLines(lookups),
+    ...withheldLines(resultRange).map(harmless),
     last
       ? `  Checkpoint ${last.checkpoint} was taken at ${last.at}, in ${last.tookMs} ms.`
       : "  No checkpoint since this coordinator started.",

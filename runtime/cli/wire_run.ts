@@ -28,6 +28,20 @@ function wireStore(where: string, options: StoreOptions): () => Promise<StateSto
     (await import("../checkpoint/sqlite_store.ts")).openSqliteStore(where, options);
 }
 
+function checkCatchUp(settings: RunSettings, readsTopics: boolean): void {
+  if (settings.untilEnd) {
+    throw new UsageError("--catch-up leaves windows open, and --until-end closes them.", {
+      remedy: "Give one of the two.",
+    });
+  }
+  if (!readsTopics || readsStandardInput(settings)) {
+    throw new UsageError("--catch-up is for a run that reads topics, and no standard input.", {
+      remedy: "A run over files ends by itself. To keep its last windows out of the sinks, give " +
+        "--results-until TIME.",
+    });
+  }
+}
+
 /** Joins a job to the connectors that the settings name. Nothing is opened or loaded yet. */
 export function wireRun(
   job: Job,
@@ -40,10 +54,14 @@ export function wireRun(
   const state = settings.state ?? (isEndless ? DEFAULT_STATE : undefined);
   const runName = isGenerated(settings) ? `${name}-demo` : name;
   const { checkpointEveryMs, idleAfterMs, failOnBadRecord, overwrite, startOver } = settings;
+  const { resultRange, catchUp: catchesUp } = settings;
+  const readsTopics = isEndless && !isGenerated(settings);
+  if (catchesUp) checkCatchUp(settings, readsTopics);
   return {
     plan,
+    ...{ readsTopics, catchesUp, resultRange },
     runName,
-    isEndless: (isEndless && !settings.untilEnd) || readsStandardInput(settings),
+    isEndless: (isEndless && !settings.untilEnd && !catchesUp) || readsStandardInput(settings),
     ...around,
     ...sources,
     ...wireTables(plan, settings, around),

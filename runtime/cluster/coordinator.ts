@@ -17,7 +17,8 @@ import { assignPartitions, assignShards, sameSlot, slotsOf } from "./assign.ts";
 import type { LocalStart } from "./node_tasks.ts";
 import { SourceSurvey } from "./source_survey.ts";
 import { WorkerGroup } from "../execution/worker_group.ts";
-import { type Change, runGeneration } from "../execution/generation.ts";
+import { CAUGHT_UP, type Change, runGeneration } from "../execution/generation.ts";
+import { tellOfUnreadInput } from "../execution/unread_input.ts";
 
 /** What a coordinator needs of its node. */
 export interface CoordinatorOptions {
@@ -48,6 +49,7 @@ export class Coordinator implements RunView {
   #view: View;
   #committer: Committer | undefined;
   #sources: SourceSurvey | undefined;
+  #hasCaughtUp = false;
 
   constructor(options: CoordinatorOptions, view: View) {
     this.#options = options;
@@ -91,8 +93,9 @@ export class Coordinator implements RunView {
     const store = keepsState ? this.#fencedStore() : undefined;
     const saved = await findStart(spec, store);
     await using sources = this.#sources =
-      await (isLone ? SourceSurvey.forOnlyWorker(spec, saved) : SourceSurvey.of(spec));
+      await (isLone ? SourceSurvey.forOnlyWorker(spec, saved.manifest) : SourceSurvey.of(spec));
     const start = await createRun(spec, store, saved, sources.partitionCounts);
+    if (start.finished) await tellOfUnreadInput(spec, start);
     if (store && isShared && sources.listings) await commitListings(store, start, sources.listings);
     {
       await using committer = new Committer(
@@ -108,7 +111,7 @@ export class Coordinator implements RunView {
         .finally(() => spec.observer?.coordinating?.(undefined));
     }
     // Only now, since a sink that fails to close must fail the run.
-    if (this.manifest!.finished) await this.#announceEnd(start.finished);
+    if (this.manifest!.finished || this.#hasCaughtUp) await this.#announceEnd(start.finished);
   }
 
   status(): RunStatus {
@@ -169,10 +172,11 @@ export class Coordinator implements RunView {
     let reason = this.generation === 1 ? "the run started" : "a node began to coordinate";
     for (;;) {
       if (store) await dropStrayParts(store, committer.manifest);
-      if (committer.manifest.finished || this.#isLeaving) return;
+      if (committer.manifest.finished || this.#hasCaughtUp || this.#isLeaving) return;
       const workerGroup = await this.#announce(reason);
       const findChange = (): Change | undefined => this.#findChange(workerGroup.assignment);
       reason = await runGeneration({ spec, committer, workerGroup, notifier, findChange });
+      this.#hasCaughtUp = reason === CAUGHT_UP;
       await this.#beginNextGeneration();
     }
   }

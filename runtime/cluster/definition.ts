@@ -22,6 +22,8 @@ export function definitionOf(spec: RunSpec, more: Member["definition"]): Member[
     ...shape,
     ...Object.fromEntries(params),
     ...inputs,
+    ...spec.resultRange && { "the range of results": JSON.stringify(spec.resultRange) },
+    ...spec.catchesUp && { [setting("catchUp")]: "on" },
     "the hash of the job's code": createHash("sha256").update([plan.job.flow, ...code].join("\n"))
       .digest("hex").slice(0, 12),
     ...more,

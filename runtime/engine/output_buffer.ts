@@ -2,6 +2,7 @@ import { ByteWriter } from "../codec/bytes.ts";
 import type { PackedRows } from "../codec/packed_rows.ts";
 import type { RowCodec } from "../codec/row_codec.ts";
 import type { Row } from "../model/schema.ts";
+import type { SourceLoss } from "../model/source.ts";
 import { type CountsBySource, emptyCounts, type SourceCounts } from "./record_counts.ts";
 import { deadLetterLine, type DeadReason, type RawRecord } from "./dead_letter.ts";
 
@@ -10,6 +11,25 @@ export interface Output {
   readonly rows: PackedRows;
   /** Lines of JSON. */
   readonly deadLetters: string[];
+}
+
+/** Picks the rows to publish: those whose time is null, or from `fromMs` and before `untilMs`. */
+export interface RowFilter {
+  readonly column: string;
+  readonly fromMs: number;
+  readonly untilMs: number;
+}
+
+/** How many rows a {@linkcode RowFilter} has left out, on each side. */
+export interface WithheldRows {
+  earlier: number;
+  later: number;
+}
+
+export function sideOf(row: Row, filter: RowFilter): keyof WithheldRows | undefined {
+  const timeMs = row[filter.column] as number | null;
+  if (timeMs === null) return undefined;
+  return timeMs < filter.fromMs ? "earlier" : timeMs >= filter.untilMs ? "later" : undefined;
 }
 
 /** Past any limit the sources wait for a checkpoint. */
@@ -22,6 +42,8 @@ export class OutputBuffer {
   readonly accounts: CountsBySource;
   /** The same counts, by the number of the source. */
   readonly bySource: readonly SourceCounts[];
+  readonly withheld: WithheldRows = { earlier: 0, later: 0 };
+  filter: RowFilter | undefined;
   rowCount = 0;
   #rows = new ByteWriter();
   #deadLetters: string[] = [];
@@ -50,6 +72,8 @@ export class OutputBuffer {
   }
 
   addRow(row: Row, codec: RowCodec): void {
+    const side = this.filter && sideOf(row, this.filter);
+    if (side) return void this.withheld[side]++;
     codec.encode(this.#rows, row);
     this.rowCount++;
   }
@@ -59,6 +83,13 @@ export class OutputBuffer {
     this.accounts[rawRecord.source].setAside[reason]++;
     this.#deadLetters.push(line);
     this.#deadLetterChars += line.length;
+  }
+
+  /** A dead letter that stands for records which were never read, and so are in no count. */
+  addLoss(source: string, { description, count, ...first }: SourceLoss): void {
+    const span = { last_offset: count ? first.offset + count - 1 : null, count: count ?? null };
+    const letter = { reason: "lost", source, ...first, ...span, error: description };
+    this.#deadLetters.push(JSON.stringify(letter));
   }
 
   takeOutput(): Output {

@@ -10,6 +10,12 @@ export interface SavedPartition {
   readonly clock: SavedClock;
   /** The optional fields that none of its records has had. */
   readonly lacks?: readonly string[];
+  /** The latest event time of its records, believed or not. */
+  readonly highestMs?: number;
+  /** Set if its oldest records were gone when the run began: the first event time after them. */
+  readonly afterDeletionMs?: number | null;
+  /** Since when it has brought no event time, by the wall clock. Only for runs that catch up. */
+  readonly silentSinceMs?: number;
 }
 
 /** The rules of time for a run. */
@@ -21,6 +27,8 @@ export interface TimeRules {
    * How long to wait for a busy source that has fallen silent. Unset, it is idle like any other.
    */
   readonly outageWaitMs?: number;
+  /** Whether the run is one of a series of short ones, over which a silence adds up. */
+  readonly catchesUp?: boolean;
 }
 
 /** A partition that has been dry this long is not just between two batches. */
@@ -31,6 +39,9 @@ const RECORDS_AHEAD_MAX = 200_000;
 const BACKLOG_RECORDS_AHEAD_MAX = 30_000;
 /** Batches whose watermarks are this close share an entry, which bounds the entries. */
 const AHEAD_GRAIN_RECORDS = 256;
+
+/** A run that catches up waits no longer than this for an empty partition to become idle. */
+const IDLE_WAIT_MS_MAX = 30_000;
 
 /** Fewer records with old times are late records, and no sign of a clock that has stopped. */
 const STUCK_RECORDS_MIN = 3;
@@ -48,12 +59,20 @@ export class PartitionTracker {
   readonly #batchesAhead: { watermarkMs: number; records: number }[] = [];
   /** The job's watermark. */
   #passedMs = -Infinity;
+  #highestMs: number;
+  #afterDeletionMs: SavedPartition["afterDeletionMs"];
+  readonly #silentSinceMs: number | undefined;
+  /** What is left of the lag that it had at first. */
+  #backlog: number | undefined;
 
   constructor(source: number, partition: Partition, rules: TimeRules, saved?: SavedPartition) {
     this.source = source;
     this.partition = partition;
     this.clock = new EventClock(rules.delayMs, saved?.clock);
     this.#rules = rules;
+    this.#highestMs = saved?.highestMs ?? -Infinity;
+    this.#afterDeletionMs = partition.startsAfterDeletion ? null : saved?.afterDeletionMs;
+    this.#silentSinceMs = rules.catchesUp ? saved?.silentSinceMs : undefined;
   }
 
   /** The watermark while records are still to be delivered. */
@@ -74,12 +93,25 @@ export class PartitionTracker {
   get silence(): WallSpan | undefined {
     const { caughtUp } = this.partition, { movedWallMs } = this.clock;
     if (!caughtUp || caughtUp.untilMs < movedWallMs) return undefined;
-    return { sinceMs: Math.max(caughtUp.sinceMs, movedWallMs), untilMs: caughtUp.untilMs };
+    const earlierMs = movedWallMs === -Infinity ? this.#silentSinceMs : undefined;
+    const sinceMs = earlierMs ?? Math.max(caughtUp.sinceMs, movedWallMs);
+    return { sinceMs, untilMs: caughtUp.untilMs };
   }
 
   get isIdle(): boolean {
     const { silence } = this;
+    if (silence && this.partition.placeholderFor === "possible") return true;
     return silence !== undefined && silence.untilMs - silence.sinceMs >= this.#rules.idleAfterMs;
+  }
+
+  /** Whether it has given all that it held at the start, or in a file all that time has reached. */
+  get hasCaughtUp(): boolean {
+    const { ended, floorMs, lag } = this.partition;
+    if (ended || floorMs !== undefined) return ended || floorMs! > this.#passedMs;
+    if (lag === 0) this.#backlog = 0;
+    const { idleAfterMs } = this.#rules;
+    const holdsAllBack = this.watermarkMs === -Infinity && !this.isIdle;
+    return (this.#backlog ?? 1) <= 0 && !(holdsAllBack && idleAfterMs <= IDLE_WAIT_MS_MAX);
   }
 
   /** Whether its latest records all had times that it had already reached. */
@@ -114,7 +146,17 @@ export class PartitionTracker {
     return floorMs === undefined ? this.#streamProgress(true) : { ...ENDED, activeMs: floorMs };
   }
 
-  noteBatch(records: number): void {
+  noteTime(timeMs: number): void {
+    if (timeMs <= this.#highestMs) return;
+    if (this.#afterDeletionMs === null) this.#afterDeletionMs = timeMs;
+    this.#highestMs = timeMs;
+  }
+
+  /** @param lagBefore The partition's lag before the batch was taken. */
+  noteBatch(records: number, lagBefore?: number): void {
+    if (lagBefore !== undefined) {
+      this.#backlog = (this.#backlog ?? lagBefore) - (lagBefore - (this.partition.lag ?? 0));
+    }
     const last = this.#batchesAhead.at(-1), { watermarkMs } = this;
     this.recordsAhead += records;
     if (last && (last.records < AHEAD_GRAIN_RECORDS || last.watermarkMs === watermarkMs)) {
@@ -134,7 +176,15 @@ export class PartitionTracker {
 
   save(): SavedPartition {
     const { partition, clock, lacks } = this;
-    return { cursor: partition.cursor(), clock: clock.save(), ...lacks.length > 0 && { lacks } };
+    const silence = this.#rules.catchesUp ? this.silence : undefined;
+    return {
+      cursor: partition.cursor(),
+      clock: clock.save(),
+      ...lacks.length > 0 && { lacks },
+      ...this.#highestMs > -Infinity && { highestMs: this.#highestMs },
+      ...this.#afterDeletionMs !== undefined && { afterDeletionMs: this.#afterDeletionMs },
+      ...silence && { silentSinceMs: silence.sinceMs },
+    };
   }
 
   /** Only while it is idle. */

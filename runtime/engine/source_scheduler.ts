@@ -74,8 +74,8 @@ export class SourceScheduler {
 
   constructor(options: SourceSchedulerOptions, dataflow: Dataflow, outputBuffer: OutputBuffer) {
     this.#options = options;
-    const { plan: { delayMs, sources }, idleAfterMs, outageWaitMs } = options;
-    this.#rules = { delayMs, idleAfterMs, outageWaitMs };
+    const { plan: { delayMs, sources }, idleAfterMs, outageWaitMs, catchesUp } = options;
+    this.#rules = { delayMs, idleAfterMs, outageWaitMs, catchesUp };
     this.outages = sources.map(() => new OutageRule(this.#rules));
     this.#dataflow = dataflow;
     this.#outputBuffer = outputBuffer;
@@ -96,7 +96,9 @@ export class SourceScheduler {
 
   save(): SavedPartitions {
     return Object.fromEntries(this.#options.plan.sources.map(({ name }, source) => {
-      const trackers = this.trackers.filter((tracker) => tracker.source === source);
+      const trackers = this.trackers.filter((it) =>
+        it.source === source && !it.partition.placeholderFor
+      );
       return [
         name,
         Object.fromEntries(trackers.map((tracker) => [tracker.partition.id, tracker.save()])),
@@ -129,10 +131,10 @@ export class SourceScheduler {
       const { partition, watermarkMs } = tracker;
       if (watermarkMs > holderMs && recordsAhead >= tracker.recordsAheadMax) continue;
       takePendingIds();
-      const floorMs = partition.floorMs, batch = partition.take();
+      const { floorMs, lag } = partition, batch = partition.take();
       if (batch) {
         this.#feed(tracker, batch, floorMs, wallMs);
-        tracker.noteBatch(batch.records.length);
+        tracker.noteBatch(batch.records.length, lag);
         this.#tellIfStuck(tracker);
         return true;
       }
@@ -155,6 +157,7 @@ export class SourceScheduler {
       { delayMs } = this.#rules;
     dataflow.beginBatch(source, records);
     counts.read += records.length + batch.blanks;
+    if (batch.loss) outputBuffer.addLoss(name, batch.loss);
     if (batch.blanks > 0) enter(counts.skipped, "empty", batch.blanks);
     if (tracker.lacks.length > 0) {
       const told = this.#options.toldAbsent?.[source];
@@ -186,6 +189,7 @@ export class SourceScheduler {
         outputBuffer.addDeadLetter("future", error, rawRecordOf(name, batch.origin(index)));
         continue;
       }
+      tracker.noteTime(timeMs);
       const ownMs = floorMs ?? clock.trustedMs - delayMs;
       // Whether it is late must not depend on where the batch began, so time catches up first.
       if (timeMs < ownMs || timeMs < dataflow.watermark) {

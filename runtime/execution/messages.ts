@@ -1,5 +1,6 @@
 // What the coordinator and its workers say to each other. Workers exchange frames instead.
 import { deserialize, serialize } from "node:v8";
+import type { WithheldRows } from "../engine/output_buffer.ts";
 import type { Json } from "../util/json.ts";
 import type { Row } from "../model/schema.ts";
 import type { ActorStatus, WorkerStatus } from "../model/status.ts";
@@ -23,10 +24,12 @@ export interface WorkerReport {
   readonly hasBacklog: boolean;
   readonly isFull: boolean;
   readonly finished: boolean;
+  /** Only in a run that catches up. */
+  readonly hasCaughtUp?: boolean;
 }
 
 /** A worker's part of a checkpoint. Its counts start at 0, and it has the blobs not stored yet. */
-export type CheckpointAck = Snapshot;
+export type CheckpointAck = Snapshot & { readonly withheld?: Readonly<WithheldRows> };
 
 export type WorkerMessage =
   | { readonly kind: "report"; readonly report: WorkerReport }

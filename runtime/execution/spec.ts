@@ -2,6 +2,7 @@ import type { Plan } from "../model/plan.ts";
 import type { Sink, SinkOptions } from "../model/sink.ts";
 import type { SourceOptions, SourceReader } from "../model/source.ts";
 import type { RunObserver } from "../model/status.ts";
+import type { ResultRange, Starts } from "../checkpoint/manifest.ts";
 import type { StateStore } from "../checkpoint/store.ts";
 import type { Clock } from "../util/system_clock.ts";
 
@@ -24,6 +25,10 @@ export interface RunSpec {
   readonly timezone?: string;
   /** Opens all sources, in the plan's order. If it fails, it leaves none open. */
   openSources(contexts: readonly SourceContext[]): Promise<SourceReader[]>;
+  /** By source: where a new run starts. It keeps those of `stored` that still apply. */
+  findStarts?(stored: Starts): Promise<Starts>;
+  /** Is given the starts of a run that goes on, to say that another start has no effect. */
+  checkStarts?(stored: Starts): void;
   /** By source: the fields that its reader has named as absent, which need no second warning. */
   readonly toldAbsent?: readonly ReadonlySet<string>[];
   /** Loads the plan's tables, and keeps them fresh until it is disposed. */
@@ -36,6 +41,12 @@ export interface RunSpec {
   openOffsetMirror?(): Promise<OffsetMirror>;
   /** Whether it goes on until it is stopped. Only then are open windows worth showing. */
   readonly isEndless?: boolean;
+  /** Whether any source is a topic: endless, and possible to read again. */
+  readonly readsTopics?: boolean;
+  /** Whether it stops, with its windows open, once it has read what the topics hold. */
+  readonly catchesUp?: boolean;
+  /** What is left out here stays as the state has it. `untilMs` is `Infinity` to lift that. */
+  readonly resultRange?: Partial<Omit<ResultRange, "closedBeforeMs">>;
   /** Names the sinks for people, in their order. */
   readonly sinkPlaces?: readonly string[];
   /** Whether to keep charts and the latest rows for a console. */

@@ -2,6 +2,7 @@ import { recordCounts } from "../engine/record_counts.ts";
 import type { RunStatus } from "../model/status.ts";
 import type { Committer } from "./committer.ts";
 import { neededWatermark } from "./needed_watermark.ts";
+import { rangeStatusOf } from "./result_range.ts";
 import type { RunSpec } from "./spec.ts";
 import { whyNotOut } from "./why.ts";
 
@@ -30,6 +31,7 @@ export function statusOf(
     keys: Object.fromEntries(keyed.map(({ id, key }) => [id, Object.keys(key)])),
     checkpoints,
     lookups: committer.manifest.lookups ?? {},
+    ...rangeStatusOf(committer.manifest),
     accounts: Object.fromEntries(
       Object.entries(accounts).map((
         [source, counts],

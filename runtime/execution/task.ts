@@ -2,7 +2,7 @@ import { inspectActor } from "./inspect.ts";
 import type { Row } from "../model/schema.ts";
 import type { SourceReader } from "../model/source.ts";
 import type { WorkerStatus } from "../model/status.ts";
-import type { Snapshot } from "./committer.ts";
+import { sideOf } from "../engine/output_buffer.ts";
 import { invariant } from "../util/invariant.ts";
 import { Notifier } from "../util/notifier.ts";
 import { REST_MS_MAX, SLICE_MS } from "./checkpoint_scheduler.ts";
@@ -16,6 +16,7 @@ import { readAhead } from "../checkpoint/read_ahead.ts";
 import { segmentNames } from "../checkpoint/segments.ts";
 import { type Assignment, readerOf, shardsOf } from "./assignment.ts";
 import {
+  type CheckpointAck,
   type Command,
   decodeMessage,
   encodeMessage,
@@ -176,7 +177,8 @@ class TaskLoop implements LocalWorker {
   }
 
   openRows(): readonly Row[] {
-    return this.#preview.rows();
+    const rows = this.#preview.rows(), { filter } = this.worker.outputBuffer;
+    return filter ? rows.filter((row) => !sideOf(row, filter)) : rows;
   }
 
   async run(signal: AbortSignal): Promise<void> {
@@ -239,7 +241,7 @@ class TaskLoop implements LocalWorker {
   /**
    * A coordinator on this thread commits the segments with the manifest. Others store them first.
    */
-  async #acknowledge(snapshot: Snapshot): Promise<void> {
+  async #acknowledge(snapshot: CheckpointAck): Promise<void> {
     this.#ended.signal.throwIfAborted();
     this.#chains = snapshot.chains;
     this.#checkpoint = snapshot.checkpoint;
@@ -258,6 +260,7 @@ class TaskLoop implements LocalWorker {
         hasBacklog,
         isFull,
         finished,
+        ...this.spec.catchesUp && { hasCaughtUp: this.worker.hasCaughtUp },
       },
       text = JSON.stringify(report);
     if (text !== this.#saidReport) this.#tell({ kind: "report", report });

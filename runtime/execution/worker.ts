@@ -10,7 +10,8 @@ import type { WorkerStatus } from "../model/status.ts";
 import { tuning } from "../util/tuning.ts";
 import type { Manifest } from "../checkpoint/checkpoint.ts";
 import { SegmentWriter } from "../checkpoint/segments.ts";
-import type { Snapshot } from "./committer.ts";
+import type { CheckpointAck } from "./messages.ts";
+import { rowFilterOf } from "./result_range.ts";
 import { hotKeyWarning, type SourceWarningOptions, sourceWarnings } from "./source_warnings.ts";
 import { partitionStatus } from "./partition_status.ts";
 import type { Clock } from "../util/system_clock.ts";
@@ -55,10 +56,14 @@ export class Worker {
   /** The checkpoint's segments are still to be restored into `dataflow`. Its counts start at 0. */
   constructor(
     options: WorkerOptions,
-    start: Pick<Manifest, "chains" | "watermarkMs" | "stageWatermarks" | "partitions">,
+    start: Pick<
+      Manifest,
+      "chains" | "watermarkMs" | "stageWatermarks" | "partitions" | "resultRange"
+    >,
   ) {
     const { plan, sharing = { self: 0, workerCount: 1, shardOwners: [] } } = options;
     this.outputBuffer = new OutputBuffer(plan.sources.map(({ name }) => name));
+    this.outputBuffer.filter = rowFilterOf(start.resultRange);
     this.dataflow = new Dataflow(plan, this.outputBuffer);
     this.dataflow.watermarks.restore(start.watermarkMs, start.stageWatermarks);
     this.dataflow.onHotKey = (stage, key, items) =>
@@ -77,6 +82,12 @@ export class Worker {
 
   get finished(): boolean {
     return this.dataflow.finished;
+  }
+
+  /** Whether it has read all that its partitions held at the start, and made the rows of that. */
+  get hasCaughtUp(): boolean {
+    const behind = this.sourceScheduler.trackers.filter(({ hasCaughtUp }) => !hasCaughtUp);
+    return behind.length === 0 && !this.dataflow.hasDueTimers;
   }
 
   /** Whether there is anything worth a checkpoint. A watermark that only moved is not. */
@@ -130,7 +141,9 @@ export class Worker {
 
   status(): Pick<WorkerStatus, "recordsRead" | "partitions" | "stages"> {
     const { plan, stages, delivered } = this.dataflow,
-      trackers = this.sourceScheduler.trackers.slice(0, PARTITIONS_SHOWN_MAX);
+      trackers = this.sourceScheduler.trackers.filter(({ partition }) =>
+        partition.placeholderFor !== "possible"
+      ).slice(0, PARTITIONS_SHOWN_MAX);
     return {
       recordsRead: this.outputBuffer.bySource.reduce((sum, { read }) => sum + read, 0),
       partitions: trackers.map((tracker) =>
@@ -153,7 +166,7 @@ export class Worker {
     };
   }
 
-  snapshot(last: LastCheckpoint, runId: string): Snapshot {
+  snapshot(last: LastCheckpoint, runId: string): CheckpointAck {
     const slices = this.#slices(last, runId);
     for (;;) {
       const { done, value } = slices.next();
@@ -167,7 +180,7 @@ export class Worker {
     runId: string,
     clock: Clock,
     signal?: AbortSignal,
-  ): Promise<Snapshot> {
+  ): Promise<CheckpointAck> {
     const slices = this.#slices(last, runId);
     for (let turnEndMs = clock.elapsed() + tuning.snapshotTurnMs;;) {
       const { done, value } = slices.next();
@@ -179,7 +192,7 @@ export class Worker {
     }
   }
 
-  *#slices(last: LastCheckpoint, runId: string): Generator<void, Snapshot> {
+  *#slices(last: LastCheckpoint, runId: string): Generator<void, CheckpointAck> {
     const { dataflow } = this, { chains } = last, checkpoint = last.checkpoint + 1;
     dataflow.throwIfFailed();
     this.#hasRead = false;
@@ -191,6 +204,7 @@ export class Worker {
       partitions: this.sourceScheduler.save(),
       accounts: structuredClone(this.outputBuffer.accounts),
       lookups: this.#lookups(),
+      ...this.outputBuffer.filter && { withheld: { ...this.outputBuffer.withheld } },
       output: this.outputBuffer.takeOutput(),
     };
     const segments = this.#segments

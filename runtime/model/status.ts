@@ -106,6 +106,13 @@ export type RunStatus = {
   readonly accounts: Json;
   /** By table, as of the last checkpoint. */
   readonly lookups: LookupCounts;
+  /** Set where only a range of the results is published. Counted as of the last checkpoint. */
+  readonly resultRange?: {
+    readonly column: string;
+    readonly from: string | null;
+    readonly until: string | null;
+    readonly withheld: { readonly earlier: number; readonly later: number };
+  };
 };
 
 export type ActorStatus = {

@@ -2,7 +2,7 @@ import { basename, extname, join } from "node:path";
 import { parseValue } from "../../formats/csv/flink_csv.ts";
 import type { Column, Format, PartCodec } from "../../formats/format.ts";
 import { jsonLines } from "../../formats/json/format.ts";
-import { toJsonScalar } from "../../formats/json/row_writer.ts";
+import { toJsonValue } from "../../formats/json/row_writer.ts";
 import { formatNamed, FORMATS } from "../../formats/list.ts";
 import { Decimal } from "../../model/decimal.ts";
 import { messageOf, RunError, UsageError } from "../../util/errors.ts";
@@ -77,7 +77,7 @@ function toResults(columns: readonly Column[], rows: readonly Row[]): Results {
   return {
     columns: columns.map(({ name }) => name),
     rows: rows.map((row) =>
-      Object.fromEntries(columns.map(({ name, kind }) => [name, toJsonScalar(kind, row[name])]))
+      Object.fromEntries(columns.map((it) => [it.name, toJsonValue(it, row[it.name])]))
     ),
   };
 }
