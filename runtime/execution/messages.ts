@@ -1,5 +1,5 @@
 // What the coordinator and its workers say to each other. Workers exchange frames instead.
-import { deserialize, serialize } from "node:v8";
+import { decodeValue, encodeValue } from "../codec/value_codec.ts";
 import type { WithheldRows } from "../engine/output_buffer.ts";
 import type { Json } from "../util/json.ts";
 import type { Row } from "../model/schema.ts";
@@ -47,9 +47,9 @@ export interface LocalWorker {
 }
 
 export function encodeMessage(message: Command | WorkerMessage): Uint8Array {
-  return serialize(message);
+  return encodeValue(message);
 }
 
 export function decodeMessage<Message extends Command | WorkerMessage>(bytes: Uint8Array): Message {
-  return deserialize(bytes);
+  return decodeValue(bytes) as Message;
 }

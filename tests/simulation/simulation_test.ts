@@ -13,11 +13,10 @@ Deno.test("a cluster gives the batch result and ends, whatever faults it meets",
 
 Deno.test("simulate replays a seed exactly, down to the bytes of each packet", async () => {
   const checksums = new Set<number>();
-  for (let seed = 0; seed < 10; seed++) {
-    // Only nodes send packets.
-    const options = seed < 7 ? { scenario: { shape: "nodes" as const, nodeCount: 3 } } : {};
-    const trace = await simulate(seed, options);
-    assert.deepEqual(await simulate(seed, options), trace);
+  // About half of the seeds have several nodes, and only those send packets.
+  for (let seed = 0; seed < 20; seed++) {
+    const trace = await simulate(seed);
+    assert.deepEqual(await simulate(seed), trace);
     checksums.add(trace.packetChecksum);
   }
   assert.ok(checksums.size > 5, "different seeds must give different runs");
