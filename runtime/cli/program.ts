@@ -1,4 +1,5 @@
 import { Command, CommanderError } from "commander";
+import { COMPARE_FLAGS } from "./compare/settings.ts";
 import { connectorFlags, readConnectorSettings } from "./connector_settings.ts";
 import { addFlags, type Flag, FlagValues } from "./flags.ts";
 import { GENERATE_FLAGS, generateCommand } from "./generate_command.ts";
@@ -72,6 +73,18 @@ const SUBCOMMANDS: readonly Subcommand[] = [
         connectors: readConnectorSettings(flags, ["results"]),
       });
     },
+  },
+  {
+    usage: "compare <A> <B>",
+    about: "compare two outputs by key: folders, files, tables or topics. Exits 0 if they are " +
+      "the same, 1 if they differ, and 2 if it fails or finds no row",
+    flags: COMPARE_FLAGS,
+    examples: [
+      "compare flink/ctr output/ctr_results --key campaign_id,window_start",
+      "compare 'postgres://db/shop?table=sales' trial.jsonl --from 2025-08-31T08:00Z --tolerance 0.01",
+    ],
+    act: async (outputs, flags) =>
+      (await import("./compare/command.ts")).compareCommand(outputs, flags),
   },
   {
     usage: "status",

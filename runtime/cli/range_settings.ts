@@ -1,7 +1,6 @@
 import type { RunSpec } from "../execution/spec.ts";
 import { UsageError } from "../util/errors.ts";
 import type { Flag, FlagValues } from "./flags.ts";
-import { readFormatSettings } from "./format_settings.ts";
 import { parseInstant } from "./instant.ts";
 
 export const RANGE_FLAGS: readonly Flag[] = [
@@ -20,8 +19,7 @@ export const RANGE_FLAGS: readonly Flag[] = [
 export type RangeSettings = Pick<RunSpec, "resultRange">;
 
 export function readRangeSettings(flags: FlagValues): RangeSettings {
-  const instant = (text: string): number =>
-    parseInstant(text, readFormatSettings(flags).reading.timezone);
+  const instant = (text: string): number => parseInstant(text, flags.text("timezone") ?? "UTC");
   const fromMs = flags.parsed("results-from", instant), column = flags.text("results-time");
   const untilMs = flags.parsed(
     "results-until",

@@ -14,8 +14,8 @@ function tableLines({ columns, rows }: Results): string[] {
 }
 
 /** JSON leaves these control characters bare, and a terminal may obey them. */
-function escapeControls(json: string): string {
-  return json.replace(
+export function safeJson(value: object): string {
+  return JSON.stringify(value).replace(
     /[\u007f-\u009f]/g,
     (control) => `\\u00${control.charCodeAt(0).toString(16)}`,
   );
@@ -23,7 +23,7 @@ function escapeControls(json: string): string {
 
 const ENCODERS = {
   table: (results: Results) => encodeLines(tableLines(results), (line) => line),
-  jsonl: ({ rows }: Results) => encodeLines(rows, (row) => escapeControls(JSON.stringify(row))),
+  jsonl: ({ rows }: Results) => encodeLines(rows, safeJson),
   csv: ({ columns, rows }: Results) =>
     encodeLines(
       [columns, ...rows.map((row) => columns.map((name) => row[name]))],
@@ -37,7 +37,10 @@ export async function printResults(
   options: { format: keyof typeof ENCODERS; connectors?: ConnectorSettings },
 ): Promise<void> {
   const place = locate("results", path, "eddy results", options.connectors);
-  const chunks = ENCODERS[options.format](await place.readResults());
+  await printChunks(ENCODERS[options.format](await place.readResults()));
+}
+
+export async function printChunks(chunks: AsyncIterable<Uint8Array>): Promise<void> {
   try {
     await writeToStdout(chunks);
   } catch (error) {

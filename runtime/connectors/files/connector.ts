@@ -38,7 +38,7 @@ function inputAt(path: string): Place {
     openTable: async (options) => (
       { load: (await import("./table_loader.ts")).createFileLoader(path, options) }
     ),
-    readResults: async () => (await import("./read_results.ts")).readResults(path),
+    readResults: async (query) => (await import("./read_results.ts")).readResults(path, query),
   };
 }
 

@@ -7,7 +7,7 @@ import { formatNamed, FORMATS } from "../../formats/list.ts";
 import { Decimal } from "../../model/decimal.ts";
 import { messageOf, RunError, UsageError } from "../../util/errors.ts";
 import type { Row } from "../../model/schema.ts";
-import type { Results } from "../connector.ts";
+import type { Results, ResultsQuery } from "../connector.ts";
 import { findColumns, readAllRows, readPart } from "./hive_parts.ts";
 import { systemCodeOf, unlessMissing } from "../../util/disk.ts";
 import { readMarker } from "./output/marker.ts";
@@ -28,8 +28,9 @@ const REMEDY =
  * Reads a folder of parts, sorted by its time columns and then by partition, or one file in its own
  * order. The run may still be writing.
  */
-export async function readResults(path: string): Promise<Results> {
+export async function readResults(path: string, query?: ResultsQuery): Promise<Results> {
   try {
+    if (query) return await answer(path, query);
     const info = await unlessMissing(Deno.stat(path));
     if (!info) throw new UsageError(`${path} does not exist.`, { place: path, remedy: REMEDY });
     if (info.isDirectory) return await readFolder(path);
@@ -43,6 +44,16 @@ export async function readResults(path: string): Promise<Results> {
     if (systemCodeOf(error) === undefined) throw error;
     throw new RunError(`Cannot read ${path}: ${messageOf(error)}.`, { place: path, cause: error });
   }
+}
+
+/** Another program's parts may lie beside a sink's, so its marker only tells the columns. */
+async function answer(path: string, query: ResultsQuery): Promise<Results> {
+  const isFolder = (await unlessMissing(Deno.stat(path)))?.isDirectory;
+  const marker = isFolder ? await readMarker<FolderMarker>(folderOutput(path).controlFolder) : null;
+  const shape = marker && "shape" in marker ? marker.shape : undefined;
+  const { readAnyResults } = await import("./any_results.ts");
+  const columns = shape?.columns.map(({ name }) => name) ?? query.columns;
+  return await readAnyResults(path, { ...query, columns });
 }
 
 async function readFolder(folder: string): Promise<Results> {
