@@ -54,10 +54,6 @@ export function packedSizeCode(fields: StateSchema): string {
   );
 }
 
-export function hasSet(fields: StateSchema): boolean {
-  return Object.values(fields).some(({ kind }) => kind === "idSet");
-}
-
 /** A state with a set or a nested value is never packed. The code to do so is then empty. */
 export function isPackable(fields: StateSchema): boolean {
   const hasNoFixedSize = (field: Field): boolean => field.kind === "idSet" || isNested(field);

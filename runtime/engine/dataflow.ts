@@ -4,7 +4,7 @@ import { unpackRows } from "../codec/packed_rows.ts";
 import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
 import type { Plan } from "../model/plan.ts";
 import { reached } from "../util/rare_branches.ts";
-import type { Row } from "../model/schema.ts";
+import { isNested, type Row } from "../model/schema.ts";
 import type { SourceBatch } from "../model/source.ts";
 import { tuning } from "../util/tuning.ts";
 import { ActorSnapshots, type SnapshotTarget } from "./actor_snapshot.ts";
@@ -54,9 +54,11 @@ export class Dataflow {
   /** @param host The dataflow whose ids this one is to share. */
   constructor(readonly plan: Plan, outputBuffer: OutputBuffer, host?: Dataflow) {
     const ids = this.ids = host?.ids ?? new IdTable();
+    // A table gives each lookup its own copy of a nested value.
+    const cached = plan.tables.filter(({ fields }) => !Object.values(fields).some(isNested));
     const tableCaches = host
       ? host.#around.tableCaches
-      : new Map(plan.tables.map((table) => [table, new TableCache(ids)]));
+      : new Map(cached.map((table) => [table, new TableCache(ids)]));
     const sourceNames = plan.sources.map(({ name }) => name);
     const schemas = [...plan.sources.map((it) => it.fields), ...plan.stages.map((it) => it.output)];
     const outlets = schemas.map((fields, stream) =>

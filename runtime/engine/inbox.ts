@@ -3,7 +3,7 @@ import type { IdTable } from "../codec/id_table.ts";
 import { createMessageCodec, type MessageCodec } from "../codec/message_codec.ts";
 import { createRowCodec } from "../codec/row_codec.ts";
 import type { InputPlan } from "../model/plan.ts";
-import type { Row, Schema } from "../model/schema.ts";
+import { isNested, type Row, type Schema } from "../model/schema.ts";
 import type { OutputBuffer } from "./output_buffer.ts";
 
 /** The messages that wait for one handler of a stage. */
@@ -30,10 +30,13 @@ export class Outlet {
   readonly codec: MessageCodec;
   readonly inboxes: Inbox[] = [];
   readonly #addRow: ((row: Row) => void) | undefined;
+  /** A handler may keep a nested value in its state and change it, so no two may share one. */
+  readonly #isCopied: boolean;
 
   /** @param results Set for the stream of result rows. */
   constructor(fields: Schema, ids: IdTable, results: OutputBuffer | undefined) {
     this.codec = createMessageCodec(fields, ids);
+    this.#isCopied = Object.values(fields).some(isNested);
     const rowCodec = results && createRowCodec(fields, ids);
     this.#addRow = rowCodec && ((row) => results.addRow(row, rowCodec));
   }
@@ -42,7 +45,8 @@ export class Outlet {
     const { inboxes } = this;
     for (let index = 0; index < inboxes.length; index++) {
       const inbox = inboxes[index];
-      inbox.messages[inbox.count++] = message;
+      const needsCopy = index > 0 && this.#isCopied;
+      inbox.messages[inbox.count++] = needsCopy ? this.codec.copy(message) : message;
     }
     this.#addRow?.(message);
   }

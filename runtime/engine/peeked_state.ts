@@ -1,4 +1,5 @@
 import { HandleSet } from "../codec/handle_set.ts";
+import { copyValue } from "../model/nested_values.ts";
 import type { Id, IdSet, Row } from "../model/schema.ts";
 
 /** A set may be too large to copy, so what is added is only kept beside it. */
@@ -24,8 +25,7 @@ class SetOverlay implements IdSet {
 export function stateToPeekAt(state: Row): Row {
   const copy = { ...state };
   for (const [name, value] of Object.entries(state)) {
-    if (Array.isArray(value)) copy[name] = value.map((item) => ({ ...item }));
-    else if (value instanceof HandleSet) copy[name] = new SetOverlay(value);
+    copy[name] = value instanceof HandleSet ? new SetOverlay(value) : copyValue(value);
   }
   return copy;
 }

@@ -2,7 +2,7 @@
 // shared would meet every handler and shape of state, and the compiler could inline none of them.
 import { compile } from "../codec/field_code.ts";
 import type { IdTable } from "../codec/id_table.ts";
-import { eachList, hasSet, packCode, packedSizeCode, unpackCode } from "../codec/packed_code.ts";
+import { eachList, packCode, packedSizeCode, unpackCode } from "../codec/packed_code.ts";
 import { initialStateCode, initialStateScope } from "../codec/state_codec.ts";
 import { createDecimalRounder, hasDecimal } from "../codec/state_decimals.ts";
 import type { InputPlan, StagePlan } from "../model/plan.ts";
@@ -103,8 +103,8 @@ function scopeOf(state: StateSchema, actors: ActorStore): object {
  */
 function roundCode(state: StateSchema, before: string, call: string): string {
   const flagsWord = `words[(place << 1) + ${FLAGS_WORD}]`;
-  const unpack = `const at = place + ${HEADER_DOUBLES}; ${hasSet(state) ? "" : unpackCode(state)}`;
-  const pack = `const at = place + ${HEADER_DOUBLES}; ${hasSet(state) ? "" : packCode(state)}`;
+  const unpack = `const at = place + ${HEADER_DOUBLES}; ${unpackCode(state)}`;
+  const pack = `const at = place + ${HEADER_DOUBLES}; ${packCode(state)}`;
   const round = hasDecimal(state) ? "roundDecimals(row);" : "";
   return `
     heap.reserve(count * ${PACKED_DOUBLES_MAX}, ids.limit);

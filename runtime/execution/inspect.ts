@@ -1,12 +1,13 @@
 import type { HandleSet } from "../codec/handle_set.ts";
 import { createMessageCodec } from "../codec/message_codec.ts";
 import { createJsonDecoder } from "../formats/json/decoder.ts";
-import { toJsonScalar } from "../formats/json/row_writer.ts";
+import { toJsonValue } from "../formats/json/row_writer.ts";
 import { formatTime } from "../formats/values/time_output.ts";
 import { messageOf, UsageError } from "../util/errors.ts";
+import { convertLeaves } from "../model/columns.ts";
 import type { Json } from "../util/json.ts";
 import type { Plan, StagePlan } from "../model/plan.ts";
-import type { Row, ScalarKind, StateSchema } from "../model/schema.ts";
+import type { Row, Schema, StateSchema } from "../model/schema.ts";
 import { BadRecord } from "../model/source.ts";
 import type { ActorStatus } from "../model/status.ts";
 import { suggest } from "../util/suggest.ts";
@@ -48,18 +49,29 @@ export function parseKey(plan: Plan, stageId: string, key: Json): { stage: Stage
   );
 }
 
+function firstItems<Item>(list: readonly Item[]): (Item | string)[] {
+  const shown = list.slice(0, ITEMS_SHOWN_MAX), more = list.length - shown.length;
+  return more > 0 ? [...shown, `and ${more} more`] : shown;
+}
+
+function valueJson({ ids }: Dataflow, field: Schema[string], value: unknown): Json {
+  const spelled = convertLeaves(
+    field,
+    value,
+    ({ isId }, leaf) => isId && typeof leaf === "number" ? ids.textOf(leaf) : leaf,
+  );
+  const shorten = (_: string, it: unknown): unknown => Array.isArray(it) ? firstItems(it) : it;
+  return JSON.parse(JSON.stringify(toJsonValue(field, spelled), shorten));
+}
+
 function toJson(dataflow: Dataflow, fields: StateSchema, row: Row): Json {
   return Object.fromEntries(
-    Object.entries(fields).map(([name, { kind, items, isId }]) => {
-      const value = row[name];
+    Object.entries(fields).map(([name, field]) => {
+      const value = row[name], { kind, items } = field;
       if (kind === "idSet") return [name, { size: (value as HandleSet).size }];
-      if (isId && typeof value === "number") return [name, dataflow.ids.textOf(value)];
-      if (!items) {
-        return [name, JSON.parse(JSON.stringify(toJsonScalar(kind as ScalarKind, value)))];
-      }
-      const list = value as Row[], more = list.length - ITEMS_SHOWN_MAX;
-      const shown = list.slice(0, ITEMS_SHOWN_MAX).map((item) => toJson(dataflow, items, item));
-      return [name, more > 0 ? [...shown, `and ${more} more`] : shown];
+      if (!items) return [name, valueJson(dataflow, field as Schema[string], value)];
+      const shown = firstItems(value as Row[]);
+      return [name, shown.map((it) => typeof it === "string" ? it : toJson(dataflow, items, it))];
     }),
   );
 }

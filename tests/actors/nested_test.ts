@@ -8,6 +8,7 @@ import {
   deduplicate,
   filter,
   intervalJoin,
+  lookUp,
   map,
   max,
   sum,
@@ -17,6 +18,7 @@ import {
 import { testJob } from "eddy/testing";
 import { createRowFormatter } from "../../runtime/formats/json/row_writer.ts";
 import { asJson, nestedValues } from "../support/nested.ts";
+import { tune } from "../support/tunings.ts";
 
 const Item = field.object({
   sku: field.id(),
@@ -156,6 +158,43 @@ Deno.test("a nested state is changed in place, and a restore changes nothing", (
   assert.deepEqual([last.sku, last.thirds[0]], ["s99", 133.666534]);
 });
 
+Deno.test("ids that only a nested state holds outlast the sweeps of all others", () => {
+  using _ = tune({ cellsBetweenSweepsMin: 1 });
+  const ids = field.array(field.id());
+  const State = { byShelf: field.map(field.object({ ids })), all: field.list({ ids }) };
+  const run = testJob(jobOf(({ orders }) =>
+    actor({
+      id: "shop",
+      inputs: { order: orders },
+      key: [],
+      state: State,
+      output: { byShelf: State.byShelf, all: field.array(field.object({ ids })) },
+      on: {
+        order(self, { items, ts }) {
+          if (ts % 2 === 0) self.state.byShelf.set(`${ts}`, { ids: [items[0].sku] });
+          else self.state.all.push({ ids: [items[0].sku] });
+          self.wakeAt(2e12);
+        },
+      },
+      onTimer: (self) => self.send(self.state),
+    })
+  ));
+  // Each order brings far more ids than are kept.
+  const orderOf = (n) => ({
+    ...{ user: "a", ts: 1e12 + n },
+    items: Array.from(
+      { length: 50 },
+      (_, at) => ({ sku: `${n}-${at}`, price: 1 }),
+    ),
+  });
+  for (let n = 0; n < 6; n++) run.send("orders", [orderOf(n)]);
+  const [{ byShelf, all }] = run.end();
+  assert.deepEqual(
+    [...Object.values(byShelf), ...all].flatMap(({ ids }) => ids),
+    ["0-0", "2-0", "4-0", "1-0", "3-0", "5-0"],
+  );
+});
+
 Deno.test("an actor whose nested state is as it started ends by itself", () => {
   const run = testJob(jobOf(({ orders }) =>
     actor({
@@ -171,6 +210,57 @@ Deno.test("an actor whose nested state is as it started ends by itself", () => {
   assert.equal(run.liveActors, 1);
   run.send("orders", [{ user: "a", ts: 1e12 }]);
   assert.equal(run.liveActors, 0);
+});
+
+Deno.test("a handler that changes a default or a table's value changes only its own copy", () => {
+  const tags = field.array(field.text());
+  const run = testJob(
+    jobOf(
+      ({ orders }, _, { users }) => {
+        const changed = map(orders, {
+          id: "change",
+          output: { user: field.id(), size: field.integer() },
+          to: ({ user, items }, tools) => ({
+            user,
+            size: items.push({}) + tools.lookUp(users, user).tags.push("more"),
+          }),
+        });
+        return lookUp(changed, { id: "tags", table: users, by: "user", take: ["tags"] });
+      },
+      Order,
+      { tables: { users: { fields: { id: field.text(), tags }, key: "id" } } },
+    ),
+    { tables: { users: [{ id: "a", tags: ["new"] }] } },
+  );
+  run.send("orders", Array(3).fill({ user: "a", ts: 1e12 }));
+  assert.deepEqual(run.end(), Array(3).fill({ user: "a", size: 3, tags: ["new"] }));
+});
+
+Deno.test("what a stage or a peek does to a nested value, nothing else sees", () => {
+  const run = testJob(jobOf(({ orders }) => {
+    const emptied = filter(orders, {
+      id: "empty",
+      keep: ({ items }) => items.splice(0).length < 0,
+    });
+    return actor({
+      id: "user",
+      inputs: { none: emptied, order: orders },
+      key: ["user"],
+      state: { cart: field.object({ items: Order.items }) },
+      output: { size: field.integer() },
+      on: {
+        none() {},
+        order(self, { items }) {
+          self.state.cart.items = items;
+          self.wakeAt(2e12);
+        },
+      },
+      onTimer: (self) => self.send({ size: self.state.cart.items.length }),
+      onPeek: (self) => self.send({ size: self.state.cart.items.splice(0).length }),
+    });
+  }));
+  run.send("orders", [{ user: "a", ts: 1e12, items: [{ sku: "s", price: 1 }] }]);
+  assert.deepEqual([run.openRows, run.end()], [[{ size: 1 }], [{ size: 1 }]]);
 });
 
 Deno.test("a nested field is refused as a key or a time when the job is built", () => {

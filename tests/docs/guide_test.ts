@@ -30,9 +30,11 @@ Deno.test("the guide's job runs and passes its tests, outside the project", asyn
   for (const [, name, text] of files) space.write(name, text);
   const blocks = (language) =>
     [...guide.matchAll(new RegExp("```" + language + "\n(.*?)```", "gs"))].map(([, text]) => text);
-  const [run, test] = blocks("sh");
+  const [run, test, runNested] = blocks("sh");
   assert.equal(await shell(space, run), blocks("jsonl")[0]);
   assert.match(await shell(space, test), /2 passed \| 0 failed/);
+  assert.equal(await shell(space, runNested), blocks("jsonl")[1]);
+  await shell(space, 'deno check --config "$EDDY/deno.json" deliveries.ts');
 });
 
 Deno.test("the example of the public API has sound types, and counts views", async () => {

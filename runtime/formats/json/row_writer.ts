@@ -1,5 +1,5 @@
 import { convertLeaves, type ValueType } from "../../model/columns.ts";
-import { isNested, type Row, type Schema, type ValueKind } from "../../model/schema.ts";
+import { isNested, type Row, type Schema } from "../../model/schema.ts";
 import type { LineCodec } from "../format.ts";
 import { exactJsonNumber, keepLongNumbers, type LongNumber } from "./number.ts";
 import { formatDate, formatTime } from "../values/time_output.ts";
@@ -11,7 +11,7 @@ export type JsonScalar = string | number | LongNumber | boolean | null;
 export type JsonValue = JsonScalar | JsonValue[] | { [name: string]: JsonValue };
 
 /** Gives a value the form that it has in JSON, where NaN and the infinities are null. */
-export function toJsonScalar(kind: ValueKind, value: unknown): JsonScalar {
+function toJsonScalar({ kind }: ValueType, value: unknown): JsonScalar {
   if (value === null || value === undefined) return null;
   switch (kind) {
     case "text":
@@ -30,13 +30,9 @@ export function toJsonScalar(kind: ValueKind, value: unknown): JsonScalar {
   }
 }
 
-function toJsonLeaf({ kind }: ValueType, value: unknown): JsonScalar {
-  return toJsonScalar(kind, value);
-}
-
 /** Gives a field's value the form that it has in JSON. */
 export function toJsonValue(type: ValueType, value: unknown): JsonValue {
-  return convertLeaves(type, value, toJsonLeaf, Object.fromEntries) as JsonValue;
+  return convertLeaves(type, value, toJsonScalar, Object.fromEntries) as JsonValue;
 }
 
 /** Makes the function that writes a row as one JSON object, with its fields in schema order. */
@@ -45,7 +41,7 @@ export function createRowFormatter(fields: Schema): (row: Row) => string {
     {
       name,
       field,
-      toJson: isNested(field) ? toJsonValue : toJsonLeaf,
+      toJson: isNested(field) ? toJsonValue : toJsonScalar,
       label: `${index === 0 ? "" : ","}${JSON.stringify(name)}:`,
     }
   ));
