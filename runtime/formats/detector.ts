@@ -1,6 +1,8 @@
 import { RunError } from "../util/errors.ts";
-import { FORMATS } from "./list.ts";
+import { setting } from "../util/setting.ts";
+import { FORMATS, inputFormatNamed } from "./list.ts";
 import { hasUtf8Mark } from "./text/encoding.ts";
+import { folderFieldsOf, type FolderValues, withFolderFields } from "./text/folder_fields.ts";
 import { LineFramer } from "./text/framer.ts";
 import { HEAD_BYTES_MAX, type TextDetector, type TextFormat } from "./text/text_format.ts";
 import { isSpace } from "./values/white_space.ts";
@@ -11,7 +13,8 @@ import { RowShape } from "./values/row_shape.ts";
 const HEAD_ROWS_MAX = { file: 100, stream: 10 };
 
 const DETECTOR_MAKERS = await Promise.all(
-  FORMATS.flatMap((format) => format.loadTextDetector?.() ?? []),
+  FORMATS.filter(({ loadTextDetector }) => loadTextDetector)
+    .map(async (format) => ({ format, make: await format.loadTextDetector!() })),
 );
 
 /**
@@ -20,14 +23,20 @@ const DETECTOR_MAKERS = await Promise.all(
 export class FormatDetector {
   readonly shape: RowShape;
   readonly skimmed: RowShape;
-  readonly #headRowsMax: number;
   readonly #detectors: readonly TextDetector[];
+  /** For files in `column=value` folders, by the fields that those give. */
+  readonly #inFolders = new Map<string, FormatDetector>();
 
-  constructor(layout: RowLayout, input: "file" | "stream") {
+  constructor(
+    layout: RowLayout,
+    private readonly input: "file" | "stream",
+    private readonly folderValuesOf?: (file: string) => FolderValues,
+  ) {
     this.shape = RowShape.of(layout);
     this.skimmed = this.shape.skimmed();
-    this.#headRowsMax = HEAD_ROWS_MAX[input];
-    this.#detectors = DETECTOR_MAKERS.map((make) => make(this.shape, this.skimmed));
+    const given = inputFormatNamed(layout.format);
+    this.#detectors = DETECTOR_MAKERS.filter(({ format }) => (given ?? format) === format)
+      .map(({ make }) => make(this.shape, this.skimmed));
   }
 
   /**
@@ -35,6 +44,27 @@ export class FormatDetector {
    * @param isLast Whether that is all of the text.
    */
   detect(file: string, bytes: Uint8Array, isLast: boolean): TextFormat | undefined {
+    const { shape } = this,
+      fields = folderFieldsOf(shape, this.folderValuesOf?.(file) ?? new Map());
+    if (fields.size === 0) return this.#detect(file, bytes, isLast);
+    const folderFields = [...fields.keys()].map(({ name }) => name);
+    for (const name of folderFields) shape.layout.columnWatcher?.found(name);
+    const detector = this.#inFolders.getOrInsertComputed(
+      JSON.stringify(folderFields),
+      () => new FormatDetector({ ...shape.layout, folderFields }, this.input),
+    );
+    const format = detector.#detect(file, bytes, isLast);
+    return format && withFolderFields(format, shape, fields);
+  }
+
+  #detect(file: string, bytes: Uint8Array, isLast: boolean): TextFormat | undefined {
+    const given = inputFormatNamed(this.shape.layout.format);
+    if (given && this.#detectors.length === 0) {
+      throw new RunError(`${file} cannot be read as ${given.title} through a pipe or compressed.`, {
+        place: file,
+        remedy: "Give it as a plain file.",
+      });
+    }
     if (bytes.length < 3 && !isLast) return undefined;
     const start = hasUtf8Mark(bytes) ? 3 : 0;
     const isFull = isLast || bytes.length >= HEAD_BYTES_MAX;
@@ -49,7 +79,7 @@ export class FormatDetector {
 
     const lines = new LineFramer();
     let lineCount = 0;
-    for (let at = start; lineCount < this.#headRowsMax; at = lines.next) {
+    for (let at = start; lineCount < HEAD_ROWS_MAX[this.input]; at = lines.next) {
       if (at >= HEAD_BYTES_MAX || !lines.frame(bytes, at, bytes.length, isFull)) {
         if (!isFull) return undefined;
         break;
@@ -61,7 +91,13 @@ export class FormatDetector {
     }
     const fallback = ask((probe) => probe.atEnd?.(lineCount));
     if (fallback) return fallback;
-    throw new RunError(`${file} is in no format that Eddy reads.`, { place: file });
+    if (!given) throw new RunError(`${file} is in no format that Eddy reads.`, { place: file });
+    throw new RunError(`${file} is not ${given.title}.`, {
+      place: file,
+      remedy: `Correct ${
+        setting("format")
+      }, or leave it out to have the format told from the content.`,
+    });
   }
 }
 

@@ -1,63 +1,69 @@
 import { Buffer } from "node:buffer";
 import { messageOf, RunError } from "../util/errors.ts";
 import { setting } from "../util/setting.ts";
+import { type ForeignFormat, foreignFormatOf, HEAD_BYTES } from "./foreign_formats.ts";
 import { binaryFormatOf, SIGNATURE_BYTES } from "./list.ts";
 import { encodingOf } from "./text/encoding.ts";
-
-const AS_TEXT = "Give it as CSV or JSON Lines, plain or gzipped";
-
-/** What no format in the list reads. */
-const REFUSED: readonly { signature: string; what: string }[] = [
-  { signature: "PK\x03\x04", what: "a zip archive or an Excel workbook" },
-  { signature: "\xd0\xcf\x11\xe0", what: "an Excel workbook" },
-  { signature: "\x28\xb5\x2f\xfd", what: "compressed with zstd" },
-  { signature: "\xfd7zX", what: "compressed with xz" },
-  { signature: "BZh9", what: "compressed with bzip2" },
-  { signature: "Obj\x01", what: "an Avro file" },
-  { signature: "\xff\xfe\0\0", what: "in UTF-32" },
-  { signature: "\0\0\xfe\xff", what: "in UTF-32" },
-];
+import { isZstd, splitAtFrames } from "./zstd.ts";
 
 type Chunks = AsyncIterableIterator<Uint8Array>;
+type Compression = "gzip" | "zstd";
 
-/** Whether input that starts with `head` can be read as it is, without {@linkcode unpack}. */
+/** A file may have been compressed again, as by a web server. */
+const LAYERS_MAX = 3;
+
+/**
+ * Whether input can be read as it is, without {@linkcode unpack}.
+ * @param head Its first `HEAD_BYTES`, or all of it.
+ */
 export function isPlainText(head: Uint8Array, encoding: string | undefined): boolean {
-  return !isGzip(head) && refusalOf(head) === undefined && encodingOf(head, encoding) === "utf-8";
+  return compressionOf(head) === undefined && refusalOf(head) === undefined &&
+    encodingOf(head, encoding) === "utf-8";
 }
 
-/** Undoes gzip, and turns any marked or given encoding into UTF-8, a chunk at a time. */
+/** Undoes gzip and zstd, and turns any marked or given encoding into UTF-8, a chunk at a time. */
 export async function* unpack(packed: Chunks, file: string, encoding: string | undefined): Chunks {
   let [head, chunks] = await peek(packed);
-  if (isGzip(head)) [head, chunks] = await peek(gunzip(chunks, file));
+  for (let layers = 0; compressionOf(head) !== undefined; layers++) {
+    if (layers === LAYERS_MAX) {
+      const reason = `${file} is compressed more than ${LAYERS_MAX} times over.`;
+      throw new RunError(reason, { place: file, remedy: "Unpack it first." });
+    }
+    [head, chunks] = await peek(decompress(chunks, file, compressionOf(head)!));
+  }
   const refusal = refusalOf(head);
   if (refusal !== undefined) {
     throw new RunError(`${file} is ${refusal.what}.`, {
       place: file,
-      remedy: `${refusal.remedy ?? AS_TEXT}.`,
+      remedy: `${refusal.remedy}.`,
     });
   }
   const found = encodingOf(head, encoding);
   yield* found === "utf-8" ? chunks : transcode(chunks, file, found);
 }
 
-function isGzip(head: Uint8Array): boolean {
-  return head[0] === 0x1f && head[1] === 0x8b;
+function compressionOf(head: Uint8Array): Compression | undefined {
+  return head[0] === 0x1f && head[1] === 0x8b ? "gzip" : isZstd(head) ? "zstd" : undefined;
 }
 
-function refusalOf(head: Uint8Array): { what: string; remedy?: string } | undefined {
+function refusalOf(head: Uint8Array): ForeignFormat | undefined {
   const title = binaryFormatOf(head)?.title;
-  if (title !== undefined) {
-    const what = `${title}, which cannot be read through a pipe or inside gzip`;
-    return { what, remedy: "Give it as a plain file" };
-  }
-  const start = String.fromCharCode(...head.subarray(0, SIGNATURE_BYTES));
-  return REFUSED.find(({ signature }) => signature === start);
+  if (title === undefined) return foreignFormatOf(head);
+  const what = `${title}, which cannot be read through a pipe or inside gzip or zstd`;
+  return { what, remedy: "Give it as a plain file" };
+}
+
+/** A live stream must not be waited for once it looks like text. */
+function tellsEnough(head: Uint8Array): boolean {
+  if (head.length < SIGNATURE_BYTES) return false;
+  if (head.length >= HEAD_BYTES || compressionOf(head) !== undefined) return true;
+  return head.some((byte) => byte === 0x0a || byte === 0x0d || byte === 0x7b);
 }
 
 /** The first bytes, and all the chunks again. */
 async function peek(chunks: Chunks): Promise<[Uint8Array, Chunks]> {
   let head: Uint8Array = new Uint8Array(0);
-  while (head.length < SIGNATURE_BYTES) {
+  while (!tellsEnough(head)) {
     const next = await chunks.next();
     if (next.done) break;
     head = Buffer.concat([head, next.value]);
@@ -69,21 +75,25 @@ async function peek(chunks: Chunks): Promise<[Uint8Array, Chunks]> {
   return [head, again()];
 }
 
-async function* gunzip(chunks: Chunks, file: string): Chunks {
-  const [{ createGunzip }, { pipeline, Readable }] = await Promise.all([
+async function* decompress(chunks: Chunks, file: string, compression: Compression): Chunks {
+  const [{ createGunzip, createZstdDecompress }, { pipeline, Readable }] = await Promise.all([
     import("node:zlib"),
     import("node:stream"),
   ]);
-  const inflater = createGunzip({ chunkSize: 64 * 1024 });
+  const options = { chunkSize: 64 * 1024 };
+  const [inflater, packed] = compression === "gzip"
+    ? [createGunzip(options), chunks]
+    : [createZstdDecompress(options), splitAtFrames(chunks)];
   // A failure at either end destroys the inflater, and so is thrown below.
-  pipeline(Readable.from(chunks, { highWaterMark: 1 }), inflater, () => {});
+  pipeline(Readable.from(packed, { highWaterMark: 1 }), inflater, () => {});
   try {
     yield* inflater;
   } catch (error) {
     if (error instanceof RunError) throw error;
-    throw new RunError(`${file} is damaged or cut short: gzip reports "${messageOf(error)}".`, {
-      place: file,
-    });
+    throw new RunError(
+      `${file} is damaged or cut short: ${compression} reports "${messageOf(error)}".`,
+      { place: file },
+    );
   }
 }
 

@@ -6,6 +6,7 @@ import type { SourceOptions, SourceReader } from "../../model/source.ts";
 import { FilePartition, wholeText } from "./input/file_partition.ts";
 import { expandHome, isPipe } from "./input/find_files.ts";
 import { type FileCursor, FirstPass } from "./input/first_pass.ts";
+import { folderValuesOf } from "./input/folder_values.ts";
 import { fileIdOf, findSplits, listingEntry, readingsOf } from "./input/listing.ts";
 import { StripedFile } from "./input/striped_file.ts";
 import { withNoticesOnce } from "./input/told_notices.ts";
@@ -36,7 +37,7 @@ export async function openFileSource(where: string, options: SourceOptions): Pro
     );
   }
 
-  const detector = new FormatDetector(layout, "file");
+  const detector = new FormatDetector(layout, "file", folderValuesOf);
   const firstPass = new FirstPass(detector, options);
   const share = Math.max(CHUNK_BYTES_MIN, Math.floor(BUFFERS_BYTES / splits.length));
   const partitions: (FilePartition | BinaryPartition)[] = [];
@@ -47,7 +48,7 @@ export async function openFileSource(where: string, options: SourceOptions): Pro
       partitions.push(...await new StripedFile(file, detector, firstPass, options).open(stripes));
       continue;
     }
-    if (binaryFormatOfFile(file)) {
+    if (binaryFormatOfFile(file, layout.format)) {
       const { BinaryPartition } = await import("./binary_input/partition.ts");
       partitions.push(await BinaryPartition.open(file, detector.shape, options));
       continue;

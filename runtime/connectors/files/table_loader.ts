@@ -11,6 +11,7 @@ import { BadRecord, describePosition, SKIPPED, type SourceBatch } from "../../mo
 import type { TableOptions } from "../../model/table.ts";
 import { openFileFeed } from "./input/file_feed.ts";
 import { findFiles, type FoundFile, isPipe } from "./input/find_files.ts";
+import { folderValuesOf } from "./input/folder_values.ts";
 import { binaryFormatOfFile } from "./binary_input/signature.ts";
 import { type TableLoader, TableRows } from "../tables/table_rows.ts";
 
@@ -50,12 +51,12 @@ class TableFiles {
   #pausedAtMs = performance.now();
 
   constructor(private readonly where: string, private readonly options: TableOptions) {
-    this.#detector = new FormatDetector(options.layout, "file");
+    this.#detector = new FormatDetector(options.layout, "file", folderValuesOf);
   }
 
   async load(): Promise<TableRows | undefined> {
-    const { refreshEveryMs, signal } = this.options;
-    const files = findFiles(this.where);
+    const { refreshEveryMs, signal, layout } = this.options;
+    const files = findFiles(this.where, this.#last ? undefined : layout.notify);
     const stamp = stampOf(files);
     if (stamp === this.#last?.stamp) {
       if (this.#last.fault) throw this.#last.fault;
@@ -114,7 +115,9 @@ class TableFiles {
 
   /** Without `rows`, it only skims the file for its conventions. */
   async #read(file: FoundFile, conventions: Conventions, rows?: TableRows): Promise<FileTally> {
-    if (binaryFormatOfFile(file)) return await this.#readBinary(file, conventions, rows);
+    if (binaryFormatOfFile(file, this.options.layout.format)) {
+      return await this.#readBinary(file, conventions, rows);
+    }
     const chunkBytes = Math.min(CHUNK_BYTES, file.sizeBytes + 4096);
     const { encoding } = this.options.layout;
     const feed = new EndWatchingFeed(openFileFeed(file, { encoding, chunkBytes }));

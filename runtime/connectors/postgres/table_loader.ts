@@ -1,7 +1,9 @@
 import { NO_CONVENTIONS } from "../../formats/values/conventions.ts";
 import type { FieldReader, Reading } from "../../formats/values/field_reader.ts";
-import { fieldFlag, findColumn, listNames, quote } from "../../formats/values/names.ts";
+import { fieldFlag, listNames, quote } from "../../formats/values/names.ts";
 import { canonicalDigits } from "../../formats/values/number_text.ts";
+import { findPathStart, parsePath } from "../../formats/values/path.ts";
+import { readAtPath } from "../../formats/values/plain_row.ts";
 import { RowShape } from "../../formats/values/row_shape.ts";
 import { RunError } from "../../util/errors.ts";
 import { BadRecord } from "../../model/source.ts";
@@ -95,7 +97,7 @@ async function readRows(
   const { schema, table, place } = connection.address;
   await connection.query(BEGIN_SQL);
   const columns = chooseColumns(place, shape, await describeTable(connection, table));
-  const selected = shape.readers.map((reader, index) => selectSql(reader, columns[index]));
+  const selected = shape.readers.map((reader, index) => selectSql(shape, reader, columns[index]));
   const keyIndex = shape.readers.findIndex(({ name }) => name === layout.keyField);
   const [condition, ...values] = keys ? keyCondition(columns[keyIndex]!, keys) : [""];
   // A cursor reads one snapshot, however long the reading takes.
@@ -104,7 +106,9 @@ async function readRows(
       condition,
     values,
   );
-  const readers = shape.readers.map((reader, index) => createCellReader(reader, columns[index]));
+  const readers = shape.readers.map((reader, index) =>
+    createCellReader(shape, reader, columns[index])
+  );
   const rows = new TableRows(layout);
   for (;;) {
     signal.throwIfAborted();
@@ -123,13 +127,22 @@ async function readRows(
   }
 }
 
+/** The step at which a field's path goes on inside its column, if it does. */
+function stepInside(
+  shape: RowShape,
+  reader: FieldReader,
+  { name }: TableColumn,
+): number | undefined {
+  const path = parsePath(reader.column), { next } = findPathStart([name], path, shape.declared);
+  return next < path.steps.length ? next : undefined;
+}
+
 /** An array, a composite or an `hstore` comes as JSON to a field that looks inside it. */
-function selectSql(reader: FieldReader, column: TableColumn | undefined): string {
+function selectSql(shape: RowShape, reader: FieldReader, column: TableColumn | undefined): string {
   if (column === undefined) return "NULL";
+  const looksInside = reader.isNested || stepInside(shape, reader, column) !== undefined;
   const name = quoteName(column.name);
-  return reader.isNested && !TEXT_TYPES.includes(column.type)
-    ? `to_json(${name})::text`
-    : `${name}::text`;
+  return `${looksInside && !TEXT_TYPES.includes(column.type) ? `to_json(${name})` : name}::text`;
 }
 
 /** The column of each field. An optional field may have none. */
@@ -141,7 +154,7 @@ function chooseColumns(
   if (columns.length === 0) throw new RunError(`There is no ${place}.`, { place });
   const names = columns.map(({ name }) => name);
   return readers.map(({ name, column, required }) => {
-    const found = findColumn(names, column, declared);
+    const found = findPathStart(names, parsePath(column), declared).indexes;
     if (found.length === 1) return columns[found[0]];
     const lack = `${place} has ${found.length === 0 ? "no column" : "several columns"} for ${name}`;
     const remedy = `Its columns are ${listNames(names)}. Name one with ${fieldFlag(layout, name)}.`;
@@ -155,9 +168,14 @@ function chooseColumns(
 }
 
 function createCellReader(
+  shape: RowShape,
   reader: FieldReader,
   column: TableColumn | undefined,
 ): (cell: string | null) => Reading {
+  const next = column && stepInside(shape, reader, column), path = parsePath(reader.column);
+  if (next !== undefined) {
+    return (cell) => readAtPath(shape, reader, column!.name, cell, path, next, NO_CONVENTIONS);
+  }
   const isNumber = column !== undefined && NUMBER_TYPES.includes(column.type);
   const mayBeUntidyId = isNumber && reader.kind === "text" && !column.type.startsWith("int");
   return (cell) => {

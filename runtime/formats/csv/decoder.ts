@@ -8,7 +8,8 @@ import { plainDecimalAt } from "../values/decimal_bytes.ts";
 import { decoderOfRecord, UTF8 } from "../text/encoding.ts";
 import { wholeEpochAt } from "../values/epoch.ts";
 import type { FieldReader, Reading } from "../values/field_reader.ts";
-import { findColumn } from "../values/names.ts";
+import { findPathStart, parsePath } from "../values/path.ts";
+import { readAtPath } from "../values/plain_row.ts";
 import type { RowDecoder, RowShape } from "../values/row_shape.ts";
 import { isoTimeAt } from "../values/time_bytes.ts";
 import { setting } from "../../util/setting.ts";
@@ -38,7 +39,12 @@ export function createCsvDecoder(
   surelyUtf8: boolean,
 ): RowDecoder {
   const { wanted, makeRow, rule } = shape;
-  const [ruleIndex = -1] = rule ? findColumn(header.names, rule.reader.column, shape.declared) : [];
+  const startOf = ({ column }: FieldReader) =>
+    findPathStart(header.names, parsePath(column), shape.declared);
+  const [ruleIndex = -1] = rule ? startOf(rule.reader).indexes : [];
+  const [readRuleCell, ...cellReaders] = [rule?.reader, ...wanted].map((reader) =>
+    (reader && pathCellReader(shape, reader, header, startOf(reader).next)) ?? readCell
+  );
   const width = header.names.length;
   const cells = new CsvCells(header.delimiter, width);
   const values: Reading[] = wanted.map(() => null);
@@ -57,11 +63,14 @@ export function createCsvDecoder(
       ? UTF8
       : decoderOfRecord(bytes.subarray(start, end), conventions, surelyUtf8);
     if (
-      rule?.leavesOut(readCell(rule.reader, cells, ruleIndex, bytes, decoder ?? UTF8, conventions))
+      rule?.leavesOut(
+        readRuleCell(rule.reader, cells, ruleIndex, bytes, decoder ?? UTF8, conventions),
+      )
     ) return SKIPPED;
     if (decoder === undefined) return notUtf8();
     for (let field = 0; field < wanted.length; field++) {
-      const value = readCell(wanted[field], cells, indexes[field], bytes, decoder, conventions);
+      const read = cellReaders[field];
+      const value = read(wanted[field], cells, indexes[field], bytes, decoder, conventions);
       if (value instanceof BadRecord) {
         if (indexes[field] < cells.count) return value;
         return wanted[field].refuse(`is required, but the row ends after cell ${cells.count}`);
@@ -69,6 +78,28 @@ export function createCsvDecoder(
       values[field] = value;
     }
     return makeRow(values);
+  };
+}
+
+/** Databases export null so. In quotes, it is text. */
+function isNullMark(text: string): boolean {
+  return text === "NULL" || text === "\\N";
+}
+
+/** For a field whose path goes on inside its cell, from the step `next`. */
+function pathCellReader(
+  shape: RowShape,
+  { column }: FieldReader,
+  { names }: CsvHeader,
+  next: number,
+): typeof readCell | undefined {
+  const path = parsePath(column);
+  if (next === path.steps.length) return undefined;
+  return (reader, cells, index, bytes, decoder, conventions) => {
+    if (index < 0 || index >= cells.count) return reader.absent;
+    const text = cells.text(bytes, index, decoder);
+    const value = !cells.quoted[index] && isNullMark(text) ? null : text;
+    return readAtPath(shape, reader, names[index], value, path, next, conventions);
   };
 }
 
@@ -106,8 +137,7 @@ function readCell(
   const quoted = cells.quoted[index];
   let text = cells.ascii ? asciiText(bytes, start, end) : cells.text(bytes, index, decoder);
   if (quoted && cells.ascii && text.includes('"')) text = cells.text(bytes, index, decoder);
-  // Databases export null so. In quotes, it is text.
-  if (!quoted && end - start <= 4 && (text === "NULL" || text === "\\N")) return reader.absent;
+  if (!quoted && end - start <= 4 && isNullMark(text)) return reader.absent;
   if (bytes[end - 2] === 0x2e && reader.isKey && !quoted) text = reader.withoutFloatTail(text);
   if (reader.isKey && end - start > 4 && bytes[end - 3] === 0x2b) {
     const rounded = reader.refuseRoundedId(text);

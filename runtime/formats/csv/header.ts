@@ -3,7 +3,8 @@ import { RunError } from "../../util/errors.ts";
 import { CsvCells } from "./cells.ts";
 import { UTF8, WINDOWS_1252 } from "../text/encoding.ts";
 import type { FieldReader } from "../values/field_reader.ts";
-import { fieldFlag, findColumn, listNames, quote } from "../values/names.ts";
+import { fieldFlag, listNames, quote } from "../values/names.ts";
+import { findPathStart, parsePath } from "../values/path.ts";
 import type { RowShape } from "../values/row_shape.ts";
 
 const DELIMITERS = Array.from(",;\t|", (delimiter) => delimiter.charCodeAt(0));
@@ -22,6 +23,11 @@ export interface CsvHeader {
   readonly missing: readonly FieldReader[];
 }
 
+/** The indexes of the columns that are `column`, or that hold JSON which its path goes into. */
+function columnsAt(names: readonly string[], column: string, shape: RowShape): readonly number[] {
+  return findPathStart(names, parsePath(column), shape.declared).indexes;
+}
+
 /** Reads the row at `start` with the delimiter that gives the most fields a column. */
 export function readHeader(
   bytes: Uint8Array,
@@ -35,8 +41,10 @@ export function readHeader(
     const decoder = isUtf8(bytes.subarray(start, stop)) ? UTF8 : WINDOWS_1252;
     const names = Array.from({ length: cells.count }, (_, i) => cells.text(bytes, i, decoder));
     const absent = shape.readers
-      .filter(({ column }) => findColumn(names, column, shape.declared).length === 0);
-    const missing = absent.filter(({ required, name, column }) => required || column !== name);
+      .filter(({ column }) => columnsAt(names, column, shape).length === 0);
+    const missing = absent.filter(({ required, name, column, hasFolderValue }) =>
+      required || (column !== name && !hasFolderValue)
+    );
     const matches = shape.readers.length - absent.length;
     return { delimiter, names, stop, lines: cells.lines, matches, missing };
   }).reduce(likelierHeader);
@@ -68,7 +76,7 @@ export function missingColumnError(file: string, likeliest: CsvHeader, shape: Ro
 /** The index of the column of each wanted field, or -1. */
 export function columnIndexes(file: string, header: CsvHeader, shape: RowShape): number[] {
   return shape.wanted.map(({ name, column }) => {
-    const found = findColumn(header.names, column, shape.declared);
+    const found = columnsAt(header.names, column, shape);
     if (found.length <= 1) return found[0] ?? -1;
     throw new RunError(
       `${file} has several columns for ${name}: ${listNames(found.map((i) => header.names[i]))}.`,

@@ -3,6 +3,8 @@ import { BadRecord, SKIPPED } from "../../model/source.ts";
 import type { Conventions } from "../values/conventions.ts";
 import type { FieldReader, Reading } from "../values/field_reader.ts";
 import { columnsFor, type FileColumns } from "../values/file_columns.ts";
+import { findPathStart, parsePath } from "../values/path.ts";
+import { readAtPath } from "../values/plain_row.ts";
 import type { RowShape } from "../values/row_shape.ts";
 import { cellReader, plainReader, shownValue } from "./cells.ts";
 import type { ColumnTree } from "./column_tree.ts";
@@ -68,7 +70,13 @@ export class ParquetDecoder {
     const [name] = columnsFor(reader, header, shape);
     const values = group.get(name);
     if (!values) return () => reader.fromValue(header.folderValues.get(name), conventions);
-    const read = cellReader(reader, header.trees.get(name)!, shape.layout.timezone);
+    const tree = header.trees.get(name)!, path = parsePath(reader.column);
+    const { next } = findPathStart(header.names, path, shape.declared);
+    if (next < path.steps.length) {
+      const plain = plainReader(tree);
+      return (row) => readAtPath(shape, reader, name, plain(values[row]), path, next, conventions);
+    }
+    const read = cellReader(reader, tree, shape.layout.timezone);
     return (row) => {
       const stored = values[row];
       return stored === null || stored === undefined ? reader.absent : read(stored, conventions);

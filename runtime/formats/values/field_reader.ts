@@ -25,7 +25,10 @@ import { formatTime } from "./time_output.ts";
 import { type LocalClock, localClock } from "./time_zone.ts";
 
 /** What it takes to read rows. A lookup table has this much, and no time field. */
-export type RowLayout = Omit<RecordLayout, "timeField">;
+export interface RowLayout extends Omit<RecordLayout, "timeField"> {
+  /** The fields that a file's folders give. A decoder leaves them null where a record has none. */
+  readonly folderFields?: readonly string[];
+}
 
 /** A field's value, or why there is none. A nested field's is an object, an array or a `Map`. */
 export type Reading = string | number | Decimal | boolean | object | null | BadRecord;
@@ -66,6 +69,8 @@ export class FieldReader {
   /** The name of the column or key to read. */
   readonly column: string;
   readonly required: boolean;
+  /** Whether it is one of the layout's `folderFields`, and so needs no column. */
+  readonly hasFolderValue: boolean;
   /** Whether a scanner may give a pending id in place of the text. */
   readonly defersIds: boolean;
   /** Whether its length is limited. */
@@ -95,7 +100,8 @@ export class FieldReader {
     this.defersIds = !!field.isId && !!layout.defersIds && name !== layout.only?.field;
     this.isKey = !!field.isId || !!layout.keys?.includes(name);
     this.column = Object.hasOwn(layout.columns, name) ? layout.columns[name] : name;
-    this.required = !field.nullable && field.fallback === undefined;
+    this.hasFolderValue = !!layout.folderFields?.includes(name);
+    this.required = !field.nullable && field.fallback === undefined && !this.hasFolderValue;
     this.#layout = layout;
     const label = this.column === name ? name : `${name} (column ${quote(this.column)})`;
     this.#label = isInner ? "" : label;
@@ -107,7 +113,7 @@ export class FieldReader {
     this.#orderQuestion = `date order of ${name}`;
     this.absent = this.required
       ? this.refuse("is required, but is missing or empty")
-      : (field.fallback ?? null) as Reading;
+      : (this.hasFolderValue ? null : field.fallback ?? null) as Reading;
     this.clock = localClock(field.kind === "time" ? layout.timezone : "UTC", this.#onRepeatedHour);
   }
 

@@ -3,6 +3,7 @@ import { RunError } from "../../util/errors.ts";
 import { tellAbsentColumns } from "./absent_columns.ts";
 import type { FieldReader } from "./field_reader.ts";
 import { fieldFlag, findColumn, listNames, quote } from "./names.ts";
+import { findPathStart, parsePath } from "./path.ts";
 import type { RowShape } from "./row_shape.ts";
 
 /** The columns of a file, and those that its folders name. */
@@ -12,16 +13,16 @@ export interface FileColumns {
   readonly folderValues: ReadonlyMap<string, string | null>;
 }
 
-/** The columns that stand for a field: the file's own, or else those of its folders. */
+/** The columns at which a field's path starts: the file's own, or else those of its folders. */
 export function columnsFor(
   { column }: FieldReader,
   header: FileColumns,
   shape: RowShape,
 ): string[] {
-  const [own, named] = [header.names, [...header.folderValues.keys()]].map((names) =>
-    findColumn(names, column, shape.declared).map((index) => names[index])
-  );
-  return own.length > 0 ? own : named;
+  const { names, folderValues } = header, named = [...folderValues.keys()];
+  const { indexes } = findPathStart(names, parsePath(column), shape.declared);
+  if (indexes.length > 0) return indexes.map((index) => names[index]);
+  return findColumn(named, column, shape.declared).map((index) => named[index]);
 }
 
 /** Throws unless each field that needs a column has one. Tells of others that have none. */

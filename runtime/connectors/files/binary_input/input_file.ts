@@ -8,7 +8,7 @@ import { changedWhileReadError } from "../input/file_reader.ts";
 import type { FoundFile } from "../input/find_files.ts";
 import { createPause } from "../../../util/disk.ts";
 import { slicesOf } from "../hive_parts.ts";
-import { folderValuesOf } from "./folder_values.ts";
+import { folderValuesOf } from "../input/folder_values.ts";
 import { binaryFormatOfFile } from "./signature.ts";
 
 /** A block of rows in memory. */
@@ -61,7 +61,8 @@ export class InputFile {
 
   /** Opens a file that {@linkcode binaryFormatOfFile} knows, and checks that the columns fit. */
   static open(file: FoundFile, shape: RowShape): Promise<InputFile> {
-    const { path, sizeBytes: byteLength } = file, format = binaryFormatOfFile(file);
+    const { path, sizeBytes: byteLength } = file,
+      format = binaryFormatOfFile(file, shape.layout.format);
     if (!format) throw changedWhileReadError(file);
     return explainingDamage(file, format, async () => {
       const slice = (start: number, end?: number) => readBytes(file, start, end);

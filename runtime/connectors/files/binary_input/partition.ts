@@ -6,7 +6,7 @@ import {
   BadRecord,
   badRecordError,
   type Partition,
-  SKIPPED,
+  SkippedRecord,
   type SourceBatch,
   type SourceOptions,
 } from "../../../model/source.ts";
@@ -137,7 +137,9 @@ export class BinaryPartition implements Partition {
       this.#floors.add(offset += records.length, lowestTimeMs(records, layout.timeField));
       this.options.onRead?.(this.file.found.path, "first", offset / this.file.rowCount);
       if (!failOnBadRecord || conventions.guessed) continue;
-      const bad = records.findIndex((record) => record instanceof BadRecord && record !== SKIPPED);
+      const bad = records.findIndex((record) =>
+        record instanceof BadRecord && !(record instanceof SkippedRecord)
+      );
       if (bad < 0) continue;
       return badRecordError(origin(bad).position, (records[bad] as BadRecord).error);
     }

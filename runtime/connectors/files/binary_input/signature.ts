@@ -5,8 +5,12 @@ import type { FoundFile } from "../input/find_files.ts";
 
 /**
  * Tells a binary file by its first bytes. Its format's library is loaded only once there is one.
+ * @param given The format that the user named.
  */
-export function binaryFormatOfFile({ path }: FoundFile): Format | undefined {
+export function binaryFormatOfFile(
+  { path }: FoundFile,
+  given: string | undefined,
+): Format | undefined {
   const head = new Uint8Array(SIGNATURE_BYTES);
   try {
     using file = Deno.openSync(path);
@@ -14,5 +18,5 @@ export function binaryFormatOfFile({ path }: FoundFile): Format | undefined {
   } catch (error) {
     throw new RunError(`Cannot read ${path}: ${messageOf(error)}.`, { place: path, cause: error });
   }
-  return binaryFormatOf(head);
+  return binaryFormatOf(head, given);
 }

@@ -1,5 +1,5 @@
 import { type ByteFeed, ChunkFeed } from "../../../formats/text/byte_feed.ts";
-import { SIGNATURE_BYTES } from "../../../formats/list.ts";
+import { HEAD_BYTES } from "../../../formats/foreign_formats.ts";
 import { isPlainText, unpack } from "../../../formats/unpack.ts";
 import { FileReader } from "./file_reader.ts";
 import type { FoundFile } from "./find_files.ts";
@@ -18,12 +18,16 @@ export interface FileFeedOptions {
   readonly onRead?: (share: number) => void;
 }
 
+/** Whether a file's bytes are its text. */
+export function isPlainFile(file: FoundFile, encoding: string | undefined): boolean {
+  const head = new Uint8Array(HEAD_BYTES);
+  return isPlainText(head.subarray(0, new PlainFeed(file, 0).read(head)), encoding);
+}
+
 /** The text of a file, unpacked if need be. */
 export function openFileFeed(file: FoundFile, options: FileFeedOptions): ByteFeed {
   const { encoding, chunkBytes, offset = 0, wake, onRead } = options;
-  const buffer = new Uint8Array(SIGNATURE_BYTES);
-  const head = buffer.subarray(0, new PlainFeed(file, 0).read(buffer));
-  if (isPlainText(head, encoding)) return new PlainFeed(file, offset, onRead);
+  if (isPlainFile(file, encoding)) return new PlainFeed(file, offset, onRead);
   const packed = chunksOf(
     new PlainFeed(file, 0, onRead),
     Math.min(chunkBytes, PACKED_CHUNK_BYTES_MAX),

@@ -2,6 +2,7 @@ import { existsSync, globSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, join, sep } from "node:path";
 import { messageOf, RunError, UsageError } from "../../../util/errors.ts";
+import { refuseTableFormats, uncommittedSparkParts } from "./table_formats.ts";
 
 /** A regular file as it was when it was found. Bytes added later are not read. */
 export interface FoundFile {
@@ -34,7 +35,7 @@ export function isPipe(path: string): boolean {
 }
 
 /** The files that a path or glob stands for, subfolders included, in the order of their ids. */
-export function findFiles(where: string): FoundFile[] {
+export function findFiles(where: string, notify?: (message: string) => void): FoundFile[] {
   where = expandHome(where);
   const found = new Map<string, FoundFile>();
   const folders = new Set<string>();
@@ -58,7 +59,17 @@ export function findFiles(where: string): FoundFile[] {
   try {
     if (exists) visit(where, "");
     else for (const [path, id] of matchGlob(where)) visit(path, id);
+    const paths = [...found.values()].map(({ path }) => path);
+    refuseTableFormats(where, paths);
+    const uncommitted = paths[0] === where ? new Set() : uncommittedSparkParts(paths);
+    for (const { id, path } of found.values()) if (uncommitted.has(path)) found.delete(id);
+    if (uncommitted.size > 0) {
+      const [first] = uncommitted,
+        more = uncommitted.size > 1 ? ` and ${uncommitted.size - 1} more` : "";
+      notify?.(`${where}: Spark's log has no commit of ${first}${more}, so that is not read.`);
+    }
   } catch (error) {
+    if (error instanceof UsageError) throw error;
     throw new RunError(`Cannot read ${where}: ${messageOf(error)}.`);
   }
   if (found.size === 0) {

@@ -7,7 +7,12 @@ import type { TextFormat } from "../../../formats/text/text_format.ts";
 import { RunError } from "../../../util/errors.ts";
 import { setting } from "../../../util/setting.ts";
 import type { Row } from "../../../model/schema.ts";
-import { BadRecord, badRecordError, SKIPPED, type SourceOptions } from "../../../model/source.ts";
+import {
+  BadRecord,
+  badRecordError,
+  SkippedRecord,
+  type SourceOptions,
+} from "../../../model/source.ts";
 import { openFileFeed } from "./file_feed.ts";
 import type { FoundFile } from "./find_files.ts";
 import { Floors } from "./floors.ts";
@@ -174,5 +179,5 @@ export function lowestTimeMs(records: readonly (Row | BadRecord)[], timeField: s
 }
 
 export function isBad(record: Row | BadRecord): record is BadRecord {
-  return record instanceof BadRecord && record !== SKIPPED;
+  return record instanceof BadRecord && !(record instanceof SkippedRecord);
 }

@@ -1,6 +1,7 @@
 import { FormatDetector } from "../../../formats/detector.ts";
 import type { SourceOptions } from "../../../model/source.ts";
 import { findFiles, findListedFiles, type FoundFile } from "./find_files.ts";
+import { folderValuesOf } from "./folder_values.ts";
 import { readStripableHead } from "./striped_file.ts";
 import { stripeId, STRIPES } from "./stripes.ts";
 
@@ -32,13 +33,14 @@ export function listingEntry({ file, stripe }: Split): string {
 export function findSplits(where: string, options: SourceOptions): Split[] {
   const { listing, isShared, layout } = options;
   if (listing) return listedSplits(where, listing);
-  const files = findFiles(where);
+  const files = findFiles(where, layout.notify);
   const large = files.filter(({ sizeBytes }) => sizeBytes >= STRIPED_BYTES_MIN);
   if (!isShared || large.length === 0 || large.length > STRIPED_FILES_MAX) {
     return files.map((file) => ({ file }));
   }
   // The workers give the notices about the files.
-  const detector = new FormatDetector({ ...layout, toldAbsent: undefined, notify() {} }, "file");
+  const silent = { ...layout, toldAbsent: undefined, notify() {} };
+  const detector = new FormatDetector(silent, "file", folderValuesOf);
   return files.flatMap((file): Split[] =>
     large.includes(file) && readStripableHead(file, detector)
       ? STRIPES.map((stripe) => ({ file, stripe }))

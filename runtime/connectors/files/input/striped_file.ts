@@ -2,14 +2,13 @@ import { LineFramer } from "../../../formats/text/framer.ts";
 import { RecordReader, TEXT_START, type TextPlace } from "../../../formats/text/record_reader.ts";
 import type { FormatDetector } from "../../../formats/detector.ts";
 import type { TextFormat } from "../../../formats/text/text_format.ts";
-import { SIGNATURE_BYTES } from "../../../formats/list.ts";
-import { isPlainText } from "../../../formats/unpack.ts";
 import { Conventions } from "../../../formats/values/conventions.ts";
 import { badRecordError, type FilePass, type SourceOptions } from "../../../model/source.ts";
 import { EddyError, type RunError } from "../../../util/errors.ts";
-import { openFileFeed } from "./file_feed.ts";
+import { binaryFormatOfFile } from "../binary_input/signature.ts";
+import { isPlainFile, openFileFeed } from "./file_feed.ts";
 import { FilePartition, type PartitionText } from "./file_partition.ts";
-import { changedWhileReadError, FileReader } from "./file_reader.ts";
+import { changedWhileReadError } from "./file_reader.ts";
 import type { FoundFile } from "./find_files.ts";
 import { changedPartError, type FirstPass, isBad, type Scan, type Survey } from "./first_pass.ts";
 import {
@@ -37,11 +36,8 @@ interface Head {
 
 /** The head of a file whose every line is a record, wherever reading begins. */
 export function readStripableHead(file: FoundFile, detector: FormatDetector): Head | undefined {
-  const { encoding } = detector.shape.layout, signature = new Uint8Array(SIGNATURE_BYTES);
-  const reader = new FileReader(file);
-  const length = file.sizeBytes > 0 ? reader.read(signature, 0) : 0;
-  reader.release();
-  if (!isPlainText(signature.subarray(0, length), encoding)) return undefined;
+  const { encoding, format: given } = detector.shape.layout;
+  if (binaryFormatOfFile(file, given) || !isPlainFile(file, encoding)) return undefined;
   const feed = openFileFeed(file, { encoding, chunkBytes: HEAD_BYTES });
   try {
     const head = new RecordReader({ file: file.path, feed, chunkBytes: HEAD_BYTES });
