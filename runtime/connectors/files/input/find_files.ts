@@ -69,7 +69,7 @@ export function findFiles(where: string, notify?: (message: string) => void): Fo
       notify?.(`${where}: Spark's log has no commit of ${first}${more}, so that is not read.`);
     }
   } catch (error) {
-    if (error instanceof UsageError) throw error;
+    if (error instanceof RunError) throw error;
     throw new RunError(`Cannot read ${where}: ${messageOf(error)}.`);
   }
   if (found.size === 0) {

@@ -2,7 +2,7 @@
 // that were deleted, replaced or never committed.
 import { readdirSync, readFileSync, realpathSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
-import { UsageError } from "../../../util/errors.ts";
+import { RunError } from "../../../util/errors.ts";
 
 interface TableFormat {
   readonly title: string;
@@ -54,7 +54,7 @@ export function refuseTableFormats(where: string, files: readonly string[]): voi
     const format = TABLE_FORMATS.find((format) => isTable(folder, format));
     if (!format) continue;
     const read = `spark.read.format("${format.source}").load(${JSON.stringify(folder)})`;
-    throw new UsageError(
+    throw new RunError(
       `Cannot read ${where}: ${folder} is ${format.title}, whose files also hold rows that were ` +
         "deleted or replaced.",
       {
