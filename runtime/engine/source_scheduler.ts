@@ -5,7 +5,7 @@ import {
   BadRecord,
   badRecordError,
   type Partition,
-  SKIPPED,
+  SkippedRecord,
   type SourceBatch,
 } from "../model/source.ts";
 import { enter } from "./record_counts.ts";
@@ -168,8 +168,8 @@ export class SourceScheduler {
     for (let index = 0; index < records.length; index++) {
       const record = records[index];
       if (record instanceof BadRecord) {
-        if (record === SKIPPED) {
-          enter(counts.skipped, `other ${only?.field}`, 1);
+        if (record instanceof SkippedRecord) {
+          enter(counts.skipped, record.rule ?? `other ${only?.field}`, 1);
           continue;
         }
         const origin = batch.origin(index);

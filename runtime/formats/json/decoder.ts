@@ -1,19 +1,24 @@
 import { BadRecord, type RecordDecoder, type RecordLayout, SKIPPED } from "../../model/source.ts";
+import { requiredEnvelope } from "../envelopes/recognition.ts";
+import type { TextDecoding } from "../text/text_format.ts";
 import { NO_CONVENTIONS } from "../values/conventions.ts";
-import { createPlainJsonDecoder } from "./reference_decoder.ts";
-import { compileJsonScanner, type JsonScanner } from "./scanner.ts";
 import { looseName } from "../values/names.ts";
-import { parsePath } from "../values/path.ts";
-import { type RowDecoder, RowShape } from "../values/row_shape.ts";
+import { RecordList } from "../values/record_list.ts";
+import { RowShape } from "../values/row_shape.ts";
+import { createPlainJsonDecoder } from "./reference_decoder.ts";
+import { compileJsonScanner } from "./scanner.ts";
 
 /** Each new spelling of a key costs a compilation. The reference decoder reads further ones. */
 const LOOSE_KEYS_MAX = 32;
 const LOOSE_KEY_LENGTH_MAX = 100;
 
-/** The decoder for a stream of JSON records. */
+/** The decoder for a stream of JSON texts that are known to hold one record each. */
 export function createJsonDecoder(layout: RecordLayout): RecordDecoder {
   const decode = createJsonRowDecoder(RowShape.of(layout));
-  return (bytes, start, end) => decode(bytes, start, end, NO_CONVENTIONS);
+  return (bytes, start, end) => {
+    const decoded = decode(bytes, start, end, NO_CONVENTIONS);
+    return decoded instanceof RecordList ? new BadRecord("it is not one JSON object") : decoded;
+  };
 }
 
 /** The same for a stream that the engine reads, which settles the times of a repeated hour. */
@@ -22,35 +27,46 @@ export function createStreamDecoder(layout: RecordLayout): RecordDecoder {
 }
 
 /** Scans each record in place, and leaves any that it declines to the reference implementation. */
-export function createJsonRowDecoder(shape: RowShape): RowDecoder {
+export function createJsonRowDecoder(shape: RowShape): TextDecoding {
+  if (requiredEnvelope(shape)) return createPlainJsonDecoder(shape);
   const looseKeys = new Map<string, string>();
   const columnsDiffer = new Set([...shape.declared].map(looseName)).size === shape.declared.size;
-  const hasPaths = shape.wanted.some(({ column }) => parsePath(column).steps.length > 1);
-  let scan: JsonScanner = hasPaths ? () => undefined : compileJsonScanner(shape);
+  const { rule, layout: { columnWatcher: watcher } } = shape;
+  const ruleShape = rule && shape.narrowedTo(rule.reader);
+  let scan = compileJsonScanner(shape), scanRule = ruleShape && compileJsonScanner(ruleShape);
   const decodePlainly = createPlainJsonDecoder(shape, (key, { column }) => {
-    if (hasPaths || !columnsDiffer || looseKeys.has(key)) return;
+    if (!columnsDiffer || looseKeys.has(key)) return;
     if (looseKeys.size === LOOSE_KEYS_MAX || key.length > LOOSE_KEY_LENGTH_MAX) return;
     scan = compileJsonScanner(shape, looseKeys.set(key, column));
+    scanRule = ruleShape && compileJsonScanner(ruleShape, looseKeys);
   });
-  const decode: RowDecoder = (bytes, start, end, conventions) =>
-    scan(bytes, start, end, conventions) ?? decodePlainly(bytes, start, end, conventions);
-  const { rule } = shape;
-  if (rule === undefined) return decode;
 
-  const { name } = rule.reader;
-  const decodeRuleField = createJsonRowDecoder(shape.narrowedTo(rule.reader));
-  const isLeftOut = (bytes: Uint8Array, start: number, end: number) => {
-    const row = decodeRuleField(bytes, start, end, NO_CONVENTIONS);
-    return !(row instanceof BadRecord) && rule.leavesOut(row[name]);
-  };
-  // A first pass asks the rule first, so that a skipped record has no say in the conventions.
-  if (!shape.wanted.includes(rule.reader)) {
-    return (bytes, start, end, conventions) =>
-      isLeftOut(bytes, start, end) ? SKIPPED : decode(bytes, start, end, conventions);
+  function withoutWatcher(): TextDecoding {
+    if (rule === undefined) {
+      return (bytes, start, end, conventions) =>
+        scan(bytes, start, end, conventions) ?? decodePlainly(bytes, start, end, conventions);
+    }
+    const { name } = rule.reader;
+    // A first pass asks the rule first, so that a skipped record has no say in the conventions.
+    if (!shape.wanted.includes(rule.reader)) {
+      return (bytes, start, end, conventions) => {
+        const row = scanRule!(bytes, start, end, NO_CONVENTIONS);
+        if (row !== undefined && rule.leavesOut(row[name])) return SKIPPED;
+        return (row && scan(bytes, start, end, conventions)) ??
+          decodePlainly(bytes, start, end, conventions);
+      };
+    }
+    return (bytes, start, end, conventions) => {
+      const row = scan(bytes, start, end, conventions);
+      if (row !== undefined) return rule.leavesOut(row[name]) ? SKIPPED : row;
+      return rule.leavesOut(scanRule!(bytes, start, end, NO_CONVENTIONS)?.[name])
+        ? SKIPPED
+        : decodePlainly(bytes, start, end, conventions);
+    };
   }
-  return (bytes, start, end, conventions) => {
-    const row = scan(bytes, start, end, conventions);
-    if (row !== undefined) return rule.leavesOut(row[name]) ? SKIPPED : row;
-    return isLeftOut(bytes, start, end) ? SKIPPED : decodePlainly(bytes, start, end, conventions);
-  };
+
+  const decode = withoutWatcher();
+  if (!watcher?.isEager) return decode;
+  return (bytes, start, end, conventions) =>
+    (watcher.isEager ? decodePlainly : decode)(bytes, start, end, conventions);
 }

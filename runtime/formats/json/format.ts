@@ -5,7 +5,7 @@ export const jsonLines: Format = {
   name: "jsonl",
   title: "JSON Lines",
   extensions: [".jsonl", ".json"],
-  inputNames: ["json"],
+  inputNames: ["json", "connect-json", "debezium-json", "cloudevents"],
   loadMessageDecoder: async (layout) =>
     (await import("./message_decoder.ts")).createJsonMessageDecoder(layout),
   loadTextDetector: async () => (await import("./detector.ts")).createJsonDetector,

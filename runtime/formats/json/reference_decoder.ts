@@ -1,30 +1,21 @@
 import { BadRecord } from "../../model/source.ts";
-import { UTF8 } from "../text/encoding.ts";
+import { createUnwrapper } from "../envelopes/unwrap.ts";
+import type { TextDecoding } from "../text/text_format.ts";
 import type { FieldReader } from "../values/field_reader.ts";
-import { quote } from "../values/names.ts";
-import { isPlainObject } from "../values/path.ts";
-import { createPlainRowReader } from "../values/plain_row.ts";
-import type { RowDecoder, RowShape } from "../values/row_shape.ts";
-import { parseJson } from "./parser.ts";
+import type { RowShape } from "../values/row_shape.ts";
+import { parseJson } from "../values/json_parser.ts";
 
 /**
- * The reference implementation of the JSON scanner.
+ * The reference implementation of the JSON scanner, and the definition of what a message means.
  * @param onLooseKey Told when a field is found under another spelling of its name.
  */
 export function createPlainJsonDecoder(
   shape: RowShape,
   onLooseKey?: (key: string, reader: FieldReader) => void,
-): RowDecoder {
-  const readRow = createPlainRowReader(shape, onLooseKey);
+): TextDecoding {
+  const { read } = createUnwrapper(shape, onLooseKey);
   return (bytes, start, end, conventions) => {
-    const record = parseObject(bytes.subarray(start, end));
-    return record instanceof BadRecord ? record : readRow(record, conventions);
+    const message = parseJson(bytes, start, end);
+    return message instanceof BadRecord ? message : read(message, conventions);
   };
-}
-
-/** The members of the one JSON object that `bytes` hold. */
-export function parseObject(bytes: Uint8Array): Record<string, unknown> | BadRecord {
-  const value = parseJson(bytes);
-  if (value instanceof BadRecord || isPlainObject(value)) return value;
-  return new BadRecord(`${quote(UTF8.decode(bytes))} is not a JSON object`);
 }

@@ -1,18 +1,14 @@
-import { addPendingId } from "../../codec/pending_ids.ts";
 import type { Row } from "../../model/schema.ts";
-import { BadRecord } from "../../model/source.ts";
-import { asciiText } from "../../codec/ascii.ts";
+import { marksToDecline } from "../envelopes/recognition.ts";
 import type { Conventions } from "../values/conventions.ts";
-import { plainDecimalAt } from "../values/decimal_bytes.ts";
-import { wholeEpochAt } from "../values/epoch.ts";
-import type { FieldReader, Reading } from "../values/field_reader.ts";
-import { isSpace } from "../values/white_space.ts";
-import { isNonFiniteAt, skipSpace, skipString, skipValue, stringAt } from "./tokens.ts";
-import { KEY_LENGTH_MAX, RECORD_BYTES_MAX } from "../values/limits.ts";
+import type { FieldReader } from "../values/field_reader.ts";
+import { RECORD_BYTES_MAX } from "../values/limits.ts";
 import { looseName } from "../values/names.ts";
 import type { RowShape } from "../values/row_shape.ts";
-import { epochMsAt, isoTimeAt } from "../values/time_bytes.ts";
-import { wordsOf } from "../values/words.ts";
+import { isSpace } from "../values/white_space.ts";
+import { firstKeyOf, type PathNode, pathTreeOf } from "./path_tree.ts";
+import { skipString, stringAt } from "../values/json_tokens.ts";
+import { FIND_STRING_END, IS_NULL, usualValueSource, VALUE_SCOPE } from "./value_source.ts";
 
 /** Reads a JSON record in place. Gives undefined for any record that is bad or in doubt. */
 export type JsonScanner = (
@@ -22,11 +18,9 @@ export type JsonScanner = (
   conventions: Conventions,
 ) => Row | undefined;
 
-const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
-
-// In the generated code, `b` is the bytes and `words` a view of them; `p` is the place of the next
-// token and `q` looks ahead; `v0`, `v1`… are the values of the wanted fields. The record's last
-// byte is checked to be `}` first, so that only strings need to watch for `end`.
+// The generated code has the variables of `value_source.ts`, and `v0`, `v1`… for the values of the
+// wanted fields. The record's last byte is checked to be `}` first, so that only strings and inner
+// objects need to watch for `end`.
 
 const SKIP_SPACE = `if (b[p] <= 32) { if (b[p] === 32) p++; if (b[p] <= 32) p = skipSpace(b, p); }`;
 
@@ -35,46 +29,7 @@ const SKIP_COLON = `
   p++;
   ${SKIP_SPACE}`;
 
-/**
- * Moves `q` from the quote at `p` to the first quote, backslash, control or non-ASCII byte. Each
- * subtraction sets the top bit of a byte that it looks for, and is exact up to the first such byte.
- */
-export const FIND_STRING_END = `
-  for (q = p + 1; ; q += 4) {
-    if (q + 4 > end) {
-      while (q < end - 1 && (c = b[q]) !== 34 && c !== 92 && c >= 32 && c < 128) q++;
-      break;
-    }
-    c = words.getInt32(q, true);
-    c = (c | (c ^ 0x02020202) - 0x21212121 | (c ^ 0x5c5c5c5c) - 0x01010101) & 0x80808080;
-    if (c !== 0) {
-      q += 31 - Math.clz32(c & (0 - c | 0)) >> 3;
-      break;
-    }
-  }`;
-
-/** Adds the digits at `q` to `n`. */
-const READ_DIGITS = `for (; (c = b[q] - 48) >>> 0 <= 9; q++) n = n * 10 + c;`;
-
-/** Whether the digits from `p` to `q` are a whole JSON number, with `c` the next byte less 48. */
-const IS_WHOLE = `q > p && (b[p] !== 48 || q === p + 1) && c !== -2 && c !== 21 && c !== 53`;
-
-const SKIP_VALUE = `
-  value: {
-    if (b[p] === 34) {
-      ${FIND_STRING_END}
-      if (b[q] === 34) { p = q + 1; break value; }
-    }
-    if ((p = skipValue(b, p, end, 1)) < 0) return;
-  }`;
-
-/** The functions that the source for a value calls. */
-export const VALUE_SCOPE = {
-  ...{ asciiText, utf8Text, wordsOf, addPendingId, skipValue },
-  ...{ epochMsAt, isoTimeAt, plainDecimalAt, wholeEpochAt },
-  // For code that runs only once they are settled, and so takes none.
-  conventions: undefined,
-};
+const encoder = new TextEncoder();
 
 /**
  * Generates the scanner for a shape. Its reference implementation is in `reference_decoder.ts`.
@@ -84,24 +39,28 @@ export function compileJsonScanner(
   shape: RowShape,
   looseKeys: ReadonlyMap<string, string> = new Map(),
 ): JsonScanner {
-  const { wanted } = shape;
-  const keys = [...[...shape.declared].map((column) => [column, column]), ...looseKeys];
-  const members = keys.map(([key, column]) => {
-    const literal = new TextEncoder().encode(JSON.stringify(key));
-    const reads = wanted.flatMap((reader, index) =>
-      reader.column === column ? [readValueSource(reader, index)] : []
-    );
-    return `if (${matchSource(literal)}) {
-      p += ${literal.length};
-      ${SKIP_COLON}
-      ${reads.length === 0 ? SKIP_VALUE : `const first = p; ${reads.join("p = first;")}`}
-    } else `;
-  });
-  const looseNames = wanted.map(({ column }) => looseName(column));
-  const looseHashes = looseNames.map((name) => {
-    const bytes = new TextEncoder().encode(name);
-    return `c === ${looseHash(bytes, 0, bytes.length)}`;
-  });
+  const { wanted } = shape, root = pathTreeOf(shape), inner = new InnerSource(wanted);
+  for (const [key, column] of looseKeys) {
+    // One that starts a path is in doubt anyway.
+    if (!root.keys.has(key)) root.keys.set(key, root.keys.get(column)!);
+  }
+  const marks = marksToDecline(shape), markKeys = [...new Set(marks.flat())];
+  const bitsOf = (keys: readonly string[]) =>
+    keys.reduce((bits, key) => bits | 1 << markKeys.indexOf(key), 0);
+  const members = inner.members(
+    root,
+    (key) => markKeys.includes(key) ? `marks |= ${bitsOf([key])};` : "",
+  );
+
+  const firstKeys = wanted.map(({ column }) => firstKeyOf(column));
+  const paths = wanted.map(({ column }) => column).filter((it) => it !== firstKeyOf(it));
+  const hasHash = (names: readonly string[]) =>
+    [...new Set(names.map(looseName))].map((name) => {
+      const bytes = encoder.encode(name);
+      return `c === ${looseHash(bytes, 0, bytes.length)}`;
+    }).join(" || ") || "false";
+  // `user_id` stands for `user.id` only in a record that has no `user`.
+  const hasParents = paths.map((path) => inner.flagOf(root.keys.get(firstKeyOf(path))!));
   const each = (source: (reader: FieldReader, index: number) => string) =>
     wanted.map(source).join("\n");
 
@@ -113,6 +72,7 @@ export function compileJsonScanner(
       if (end - p < 2 || b[end - 1] !== 125) return;
       if (b[p] !== 123 && b[p = skipSpace(b, p)] !== 123) return;
       const words = wordsOf(b);
+      let marks = 0, hasLoosePath = false${inner.flags.map((flag) => `, ${flag} = false`).join("")};
       ${each((_, i) => `let v${i};`)}
       for (;;) {
         let q = 0, c = 0;
@@ -120,16 +80,18 @@ export function compileJsonScanner(
         ${SKIP_SPACE}
         if (p + 4 > end) return;
         const word = words.getInt32(p, true);
-        ${members.join("")} {
+        ${members} {
           if (b[p] !== 34) return;
           ${FIND_STRING_END}
           if (b[q] === 34) {
             c = looseHash(b, p + 1, q++);
-            if (${looseHashes.join(" || ") || "false"}) return;
-          } else if ((q = skipString(b, p, end)) < 0 || mayBeWanted(b, p, q)) return;
+            if (${hasHash(firstKeys)}) return;
+            if (${hasHash(paths)}) hasLoosePath = true;
+            ${markKeys.map((key) => `if (${hasHash([key])}) marks |= ${bitsOf([key])};`).join("")}
+          } else if ((q = skipString(b, p, end)) < 0 || mayMatter(b, p, q)) return;
           p = q;
           ${SKIP_COLON}
-          ${SKIP_VALUE}
+          ${skipValueSource(1)}
         }
         if (b[p] === 44) continue;
         if (p === end - 1) break;
@@ -137,6 +99,8 @@ export function compileJsonScanner(
         if (p === end - 1) break;
         if (b[p] !== 44) return;
       }
+      if (hasLoosePath && !(${hasParents.join(" && ") || "true"})) return;
+      ${marks.map(bitsOf).map((bits) => `if ((marks & ${bits}) === ${bits}) return;`).join("")}
       ${
     each(({ required }, i) =>
       `if (v${i} === undefined) ${required ? "return" : `v${i} = absent${i}`};`
@@ -145,14 +109,111 @@ export function compileJsonScanner(
       return new Row(${wanted.map((_, i) => `v${i}`)});
     }`;
 
-  const mayBeWanted = (bytes: Uint8Array, start: number, end: number) =>
-    looseNames.includes(looseName(stringAt(bytes, start, end)));
+  const names = new Set([...firstKeys, ...paths, ...root.doubtfulKeys, ...markKeys].map(looseName));
+  const mayMatter = (bytes: Uint8Array, start: number, end: number) =>
+    names.has(looseName(stringAt(bytes, start, end)));
   const scope = {
     ...VALUE_SCOPE,
-    ...{ Row: shape.Row, wanted, mayBeWanted, looseHash, readToken },
-    ...{ isSpace, skipSpace, skipString },
+    ...{ Row: shape.Row, wanted, mayMatter, looseHash, keySets: inner.keySets },
+    ...{ isSpace, skipString, stringAt },
   };
   return new Function(...Object.keys(scope), source)(...Object.values(scope)) as JsonScanner;
+}
+
+/** Makes the source that reads the values at the nodes of a path tree. */
+class InnerSource {
+  /** For each object that paths go into, the keys that matter in it. */
+  readonly keySets: ReadonlySet<string>[] = [];
+  readonly #flags = new Map<PathNode, string>();
+
+  constructor(private readonly wanted: readonly FieldReader[]) {}
+
+  /** The variables that tell whether a parent has been met. */
+  get flags(): string[] {
+    return [...this.#flags.values()];
+  }
+
+  flagOf(parent: PathNode): string {
+    return this.#flags.getOrInsert(parent, `met${this.#flags.size}`);
+  }
+
+  /** A chain of tests for the key at `p`, which ends with `else`. */
+  members({ keys, doubtfulKeys }: PathNode, onKey = (_key: string) => ""): string {
+    return [...new Set([...keys.keys(), ...doubtfulKeys])].map((key) => {
+      const literal = encoder.encode(JSON.stringify(key));
+      const body = doubtfulKeys.has(key)
+        ? "return;"
+        : `p += ${literal.length}; ${onKey(key)} ${SKIP_COLON} ${this.#value(keys.get(key)!)}`;
+      return `if (${matchSource(literal)}) { ${body} } else `;
+    }).join("");
+  }
+
+  #value(node: PathNode): string {
+    const reads = node.readers.map((reader) =>
+      readValueSource(reader, this.wanted.indexOf(reader), node.depth)
+    );
+    if (node.isParent) reads.push(this.#parent(node));
+    return reads.length === 0
+      ? skipValueSource(node.depth)
+      : `const first = p; ${reads.join("p = first;")}`;
+  }
+
+  /** A repeated parent, text that holds JSON and all that is wrong are left to the reference. */
+  #parent(node: PathNode): string {
+    const flag = this.flagOf(node), isObject = node.indexes.size === 0;
+    const opens = isObject || node.keys.size === 0 ? `b[p] === ${isObject ? 123 : 91}` : "false";
+    const closer = isObject ? 125 : 93;
+    return `
+      if (${flag}) return;
+      ${flag} = true;
+      if (${opens}) {
+        p++;
+        ${SKIP_SPACE}
+        if (b[p] !== ${closer}) for (let index = 0; ; index++) {
+          ${isObject ? this.#member(node) : this.#item(node)}
+          if (b[p] <= 32) p = skipSpace(b, p);
+          if (b[p] !== 44) break;
+          p++;
+          ${SKIP_SPACE}
+        }
+        if (b[p] !== ${closer} || ++p >= end) return;
+      } else if (${IS_NULL}) p += 4;
+      else return;`;
+  }
+
+  #member(node: PathNode): string {
+    const keySet = this.keySets.push(new Set([...node.keys.keys(), ...node.doubtfulKeys])) - 1;
+    return `
+      if (p + 4 > end) return;
+      const word = words.getInt32(p, true);
+      ${this.members(node)} {
+        if (b[p] !== 34) return;
+        ${FIND_STRING_END}
+        if (b[q] === 34) q++;
+        else if ((q = skipString(b, p, end)) < 0 || keySets[${keySet}].has(stringAt(b, p, q))) return;
+        p = q;
+        ${SKIP_COLON}
+        ${skipValueSource(node.depth + 1)}
+      }`;
+  }
+
+  #item(node: PathNode): string {
+    const tests = [...node.indexes].map(([index, item]) =>
+      `if (index === ${index}) { ${this.#value(item)} } else `
+    );
+    return `${tests.join("")} { ${skipValueSource(node.depth + 1)} }`;
+  }
+}
+
+function skipValueSource(depth: number): string {
+  return `
+    value: {
+      if (b[p] === 34) {
+        ${FIND_STRING_END}
+        if (b[q] === 34) { p = q + 1; break value; }
+      }
+      if ((p = skipValue(b, p, end, ${depth})) < 0) return;
+    }`;
 }
 
 /** A test for `literal` at `p`, where `word` already holds four bytes. */
@@ -172,7 +233,7 @@ function matchSource(literal: Uint8Array): string {
 /**
  * Reads the value at `p` into its variable. A repeated key is left to the reference implementation.
  */
-function readValueSource(reader: FieldReader, index: number): string {
+function readValueSource(reader: FieldReader, index: number, depth: number): string {
   const value = `v${index}`;
   const accept = (source: string, next: string) =>
     `{ ${value} = ${source}; p = ${next}; break value; }`;
@@ -180,101 +241,11 @@ function readValueSource(reader: FieldReader, index: number): string {
     if (${value} !== undefined) return;
     value: {
       ${usualValueSource(reader, index, accept)}
-      if ((q = skipValue(b, p, end, 1)) < 0) return;
+      if ((q = skipValue(b, p, end, ${depth})) < 0) return;
       ${value} = readToken(reader${index}, b, p, q, conventions);
       if (${value} === undefined) return;
       p = q;
     }`;
-}
-
-/** Reads the forms in which programs write a field of this kind, and passes over all others. */
-export function usualValueSource(
-  reader: FieldReader,
-  index: number,
-  accept: (valueSource: string, nextSource: string) => string,
-): string {
-  const fits = reader.isKey ? `q - p <= ${KEY_LENGTH_MAX}` : "true";
-  switch (reader.kind) {
-    case "text":
-      return `if (b[p] === 34) {
-        ${FIND_STRING_END}
-        ${
-        !reader.defersIds ? "" : `if (b[q] === 34 && q > p + 1) {
-          const pendingId = addPendingId(words, p + 1, q - p - 1);
-          if (pendingId >= 0) ${accept("pendingId", "q + 1")}
-        }`
-      }
-        if (b[q] === 34 && q > p + 1 && ${fits}) ${accept("asciiText(b, p + 1, q)", "q + 1")}
-        while (q < end && (c = b[q]) !== 34 && c !== 92 && c >= 32) q++;
-        const text = q < end && c === 34 && q > p + 1 && ${fits} ? utf8Text(b, p + 1, q) : undefined;
-        if (text !== undefined) ${accept("text", "q + 1")}
-      }`;
-    case "integer":
-      return `let n = 0; q = p; ${READ_DIGITS}
-        if (${IS_WHOLE} && q - p <= 15) ${accept("n", "q")}`;
-    case "number":
-      // Fifteen digits and their power of ten are exact doubles, so the quotient is rounded right.
-      return `let n = 0; q = p; ${READ_DIGITS}
-        if (${IS_WHOLE} && q - p <= 15) ${accept("n", "q")}
-        if (c === -2 && q > p && (b[p] !== 48 || q === p + 1)) {
-          let scale = 1;
-          for (q++; (c = b[q] - 48) >>> 0 <= 9; q++) { n = n * 10 + c; scale *= 10; }
-          if (scale > 1 && q - p <= 16 && c !== 21 && c !== 53) ${accept("n / scale", "q")}
-        }`;
-    case "decimal":
-      return `if (b[p] !== 34 && (q = skipValue(b, p, end, 1)) > 0) {
-        const decimal = plainDecimalAt(b, p, q);
-        if (decimal !== undefined) ${accept("decimal", "q")}
-      }`;
-    case "boolean":
-      return `if (p + 5 <= end) {
-        c = words.getInt32(p, true);
-        if (c === 0x65757274) ${accept("true", "p + 4")}
-        if (c === 0x736c6166 && b[p + 4] === 101) ${accept("false", "p + 5")}
-      }`;
-    case "time":
-      return `if (b[p] === 34) {
-        ${FIND_STRING_END}
-        const ms = b[q] === 34 ? isoTimeAt(b, p + 1, q, reader${index}.clock) : NaN;
-        if (ms === ms) ${accept("ms", "q + 1")}
-      } else {
-        if (p + 13 < end && ((c = b[p + 13]) === 125 || c === 44)) {
-          const ms = epochMsAt(b, p);
-          if (ms === ms) ${accept("ms", "p + 13")}
-        }
-        for (q = p; (c = b[q] - 48) >>> 0 <= 9;) q++;
-        const ms = ${IS_WHOLE} ? wholeEpochAt(b, p, q, reader${index}.onOtherUnit, conventions) : NaN;
-        if (ms === ms) ${accept("ms", "q")}
-      }`;
-    default:
-      return "";
-  }
-}
-
-/** The value of a valid token of any form, or undefined when the field cannot have it. */
-function readToken(
-  reader: FieldReader,
-  bytes: Uint8Array,
-  start: number,
-  end: number,
-  conventions: Conventions,
-): Reading | undefined {
-  const first = bytes[start];
-  if (first === 0x7b || first === 0x5b || isNonFiniteAt(bytes, start)) return undefined;
-  let value: Reading;
-  if (first === 0x6e) value = reader.absent;
-  else if (first === 0x22) value = reader.fromText(stringAt(bytes, start, end), conventions, true);
-  else if (first <= 0x39) value = reader.fromNumber(asciiText(bytes, start, end), conventions);
-  else value = reader.fromText(asciiText(bytes, start, end), conventions, true);
-  return value instanceof BadRecord ? undefined : value;
-}
-
-function utf8Text(bytes: Uint8Array, start: number, end: number): string | undefined {
-  try {
-    return utf8.decode(bytes.subarray(start, end));
-  } catch {
-    return undefined;
-  }
 }
 
 /** Equal for ASCII names that have the same `looseName`. */

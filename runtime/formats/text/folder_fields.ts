@@ -3,8 +3,9 @@ import { BadRecord, SKIPPED, SkippedRecord } from "../../model/source.ts";
 import { NO_CONVENTIONS } from "../values/conventions.ts";
 import type { FieldReader, Reading } from "../values/field_reader.ts";
 import { findColumn, listNames } from "../values/names.ts";
-import type { RowDecoder, RowShape } from "../values/row_shape.ts";
-import type { LineRun, TextFormat } from "./text_format.ts";
+import { RecordList } from "../values/record_list.ts";
+import type { RowShape } from "../values/row_shape.ts";
+import type { LineRun, TextDecoding, TextFormat } from "./text_format.ts";
 
 /** The columns that the `column=value` folders above a file name. */
 export type FolderValues = ReadonlyMap<string, string | null>;
@@ -53,11 +54,15 @@ export function withFolderFields(
     return record;
   }
 
-  const decoderOf = (decode: RowDecoder): RowDecoder => (bytes, start, end, conventions) =>
-    complete(decode(bytes, start, end, conventions));
+  const decoderOf = (decode: TextDecoding): TextDecoding => (bytes, start, end, conventions) => {
+    const decoded = decode(bytes, start, end, conventions);
+    return decoded instanceof RecordList
+      ? new RecordList(decoded.records.map(complete), decoded.rawOf)
+      : complete(decoded);
+  };
   const runOf = (run: LineRun | undefined): LineRun | undefined =>
-    run && ((bytes, start, end, records) => {
-      const first = records.length, stop = run(bytes, start, end, records);
+    run && ((bytes, start, end, records, conventions) => {
+      const first = records.length, stop = run(bytes, start, end, records, conventions);
       for (let at = first; at < records.length; at++) records[at] = complete(records[at]);
       return stop;
     });

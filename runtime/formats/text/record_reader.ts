@@ -5,14 +5,15 @@ import {
   BATCH_RECORDS_MAX,
   type Origin,
   type Position,
+  SkippedRecord,
   type SourceBatch,
 } from "../../model/source.ts";
 import type { ByteFeed } from "./byte_feed.ts";
 import type { Conventions } from "../values/conventions.ts";
 import { findLineEnd, LineFramer } from "./framer.ts";
 import { RECORD_BYTES_MAX, RECORD_TOO_LARGE } from "../values/limits.ts";
-import type { RowDecoder } from "../values/row_shape.ts";
-import type { TextFormat } from "./text_format.ts";
+import { RecordList } from "../values/record_list.ts";
+import type { TextDecoding, TextFormat } from "./text_format.ts";
 
 /** How much of an oversized record is kept to show what it was. */
 const OVERSIZED_RAW_BYTES = 1024;
@@ -40,6 +41,12 @@ export type TextPlace = {
 };
 
 export const TEXT_START: TextPlace = { offset: 0, checksum: 0, line: 1, oversized: false };
+
+/** The records of one line, and the index of the first in their batch. */
+interface PlacedList {
+  readonly first: number;
+  readonly list: RecordList;
+}
 
 export interface RecordReaderOptions {
   /** The name for messages and positions. */
@@ -137,7 +144,11 @@ export class RecordReader {
   }
 
   /** The next batch, or undefined after the end or when the feed must be waited for. */
-  take(format: TextFormat, decode: RowDecoder, conventions: Conventions): SourceBatch | undefined {
+  take(
+    format: TextFormat,
+    decode: TextDecoding,
+    conventions: Conventions,
+  ): SourceBatch | undefined {
     while (!this.ended) {
       const last = this.#feed.ended;
       if (this.#oversized) this.#passOversized(last);
@@ -155,7 +166,7 @@ export class RecordReader {
 
   #decode(
     format: TextFormat,
-    decode: RowDecoder,
+    decode: TextDecoding,
     conventions: Conventions,
     last: boolean,
   ): SourceBatch | undefined {
@@ -165,6 +176,7 @@ export class RecordReader {
     const end = this.#end;
     const linesEnd = run && end > 0 ? bytes.lastIndexOf(0x0a, end - 1) + 1 : 0;
     const records: (Row | BadRecord)[] = [];
+    const lists: PlacedList[] = [];
     const start = this.#start;
     const line = this.#line;
     let lines = 0;
@@ -173,7 +185,7 @@ export class RecordReader {
     while (records.length < BATCH_RECORDS_MAX) {
       if (run && at < linesEnd) {
         const countBefore = records.length;
-        at = run(bytes, at, linesEnd, records);
+        at = run(bytes, at, linesEnd, records, conventions);
         lines += records.length - countBefore;
         if (records.length === BATCH_RECORDS_MAX) break;
       }
@@ -183,7 +195,13 @@ export class RecordReader {
       if (recordStart === recordEnd) blanks++;
       else {
         const fits = recordEnd - recordStart <= RECORD_BYTES_MAX;
-        records.push(fits ? decode(bytes, recordStart, recordEnd, conventions) : OVERSIZED);
+        const decoded = fits ? decode(bytes, recordStart, recordEnd, conventions) : OVERSIZED;
+        if (!(decoded instanceof RecordList)) records.push(decoded);
+        else {
+          lists.push({ first: records.length, list: decoded });
+          if (decoded.records.length === 0) blanks++;
+          appendNumbered(decoded, records);
+        }
       }
       lines += framer.lines;
       at = framer.next;
@@ -193,14 +211,15 @@ export class RecordReader {
     this.#line += lines;
     let origins: Origin[] | undefined;
     const origin = (index: number) =>
-      (origins ??= this.#origins(format, bytes.subarray(start, at), line))[index];
+      (origins ??= this.#origins(format, bytes.subarray(start, at), line, lists))[index];
     return { records, blanks, origin };
   }
 
   /** Frames the text of a batch again, which is cheaper than noting the place of every record. */
-  #origins(format: TextFormat, text: Uint8Array, line: number): Origin[] {
+  #origins(format: TextFormat, text: Uint8Array, line: number, lists: PlacedList[]): Origin[] {
     const { framer } = format;
     const origins: Origin[] = [];
+    let listCount = 0;
     for (
       let at = 0;
       at < text.length && framer.frame(text, at, text.length, true);
@@ -210,7 +229,10 @@ export class RecordReader {
       const fits = recordEnd - recordStart <= RECORD_BYTES_MAX;
       const raw = text.slice(recordStart, fits ? recordEnd : recordStart + OVERSIZED_RAW_BYTES);
       const position = { file: this.#file, line: line + framer.linesBefore };
-      if (raw.length > 0) origins.push(originIn(format, position, raw));
+      if (raw.length > 0 && lists[listCount]?.first === origins.length) {
+        const { records, rawOf } = lists[listCount++].list;
+        records.forEach((_, index) => origins.push({ position, raw: rawOf(index) }));
+      } else if (raw.length > 0) origins.push(originIn(format, position, raw));
       line += framer.lines;
     }
     return origins;
@@ -279,6 +301,16 @@ export class RecordReader {
     this.#checksum = crc32(this.#window.subarray(this.#summed, this.#start), this.#checksum);
     this.#summed = this.#start;
   }
+}
+
+/** A line's position does not tell which of its records is bad, so the error does. */
+function appendNumbered({ records: own }: RecordList, records: (Row | BadRecord)[]): void {
+  own.forEach((record, index) => {
+    const isBad = record instanceof BadRecord && !(record instanceof SkippedRecord);
+    records.push(
+      isBad ? new BadRecord(`record ${index + 1} of ${own.length}: ${record.error}`) : record,
+    );
+  });
 }
 
 function originIn({ header }: TextFormat, position: Position, raw: Uint8Array): Origin {

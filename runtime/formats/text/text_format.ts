@@ -1,10 +1,19 @@
 import type { Row } from "../../model/schema.ts";
 import type { BadRecord } from "../../model/source.ts";
-import type { RowDecoder } from "../values/row_shape.ts";
+import type { Conventions } from "../values/conventions.ts";
+import type { Decoded } from "../values/record_list.ts";
 import { endsLine, type Framer } from "./framer.ts";
 
 /** The most text that may come before the first record. */
 export const HEAD_BYTES_MAX = 1024 * 1024;
+
+/** Reads what a framer has found. A `RowDecoder` is one that always gives one record. */
+export type TextDecoding = (
+  bytes: Uint8Array,
+  start: number,
+  end: number,
+  conventions: Conventions,
+) => Decoded;
 
 /** How the records of one file or stream are found and read. */
 export interface TextFormat {
@@ -19,9 +28,9 @@ export interface TextFormat {
   /** The header line of CSV. */
   readonly header?: string;
   readonly framer: Framer;
-  readonly decode: RowDecoder;
+  readonly decode: TextDecoding;
   /** Reads only the skimmed fields. It refuses no record that `decode` accepts. */
-  readonly skim: RowDecoder;
+  readonly skim: TextDecoding;
   /** Faster ways through the usual lines, where a format has them. */
   readonly runs?: { readonly decode?: LineRun; readonly skim?: LineRun };
 }
@@ -35,6 +44,7 @@ export type LineRun = (
   start: number,
   end: number,
   records: (Row | BadRecord)[],
+  conventions: Conventions,
 ) => number;
 
 /** The start of a file or stream. */

@@ -1,5 +1,6 @@
 import type { FieldReader } from "./field_reader.ts";
-import { fieldFlag, findColumn, listNames, looseName } from "./names.ts";
+import { fieldFlag, listNames, looseName } from "./names.ts";
+import { findPathStart, parsePath } from "./path.ts";
 import type { RowShape } from "./row_shape.ts";
 
 /** All files of a source or table have one shape, and share one notice. */
@@ -17,8 +18,10 @@ export function tellAbsentColumns(
 ): void {
   if (toldShapes.has(shape) || names.length === 0) return;
   const { readers, declared, layout, rule } = shape;
-  const found = readers.map(({ column }) => findColumn(names, column, declared));
-  const absent = readers.filter((_, index) => found[index].length === 0);
+  const found = readers.map(({ column }) =>
+    findPathStart(names, parsePath(column), declared).indexes
+  );
+  const absent = readers.filter((it, index) => found[index].length === 0 && !it.hasFolderValue);
   if (absent.length === 0 || absent.some(({ required }) => required)) return;
   const used = new Set(found.flat()), known = new Set(layout.unused?.map(looseName));
   const spare = names.filter((name, index) =>
@@ -27,7 +30,9 @@ export function tellAbsentColumns(
   // Later records may have the key. If none does, a run can tell that from a null, not a default.
   const isLeftToRun = ({ absent }: FieldReader): boolean =>
     extent === "sample" && layout.toldAbsent !== undefined && absent === null;
-  const named = absent.filter((reader) => reader !== rule?.reader || spare.length > 0);
+  const named = absent.filter((reader) => reader !== rule?.reader || spare.length > 0)
+    // The watcher says more of a given column, and may have found it in an envelope.
+    .filter(({ name }) => !(layout.columnWatcher && Object.hasOwn(layout.columns, name)));
   if (named.length === 0 || (spare.length === 0 && named.every(isLeftToRun))) return;
 
   toldShapes.add(shape);

@@ -26,10 +26,8 @@ export function fromBase64(text: string): Uint8Array | undefined {
 /** A whole number of any of the types that parsers give. */
 export function wholeNumberOf(value: unknown): bigint | undefined {
   if (typeof value === "bigint") return value;
-  const text = value instanceof NumberSource ? value.text : String(value);
-  return typeof value !== "object" || value instanceof NumberSource
-    ? /^-?\d{1,20}$/.test(text) ? BigInt(text) : undefined
-    : undefined;
+  const text = value instanceof NumberSource ? value.text : typeof value !== "object" && `${value}`;
+  return text && /^-?\d{1,20}$/.test(text) ? BigInt(text) : undefined;
 }
 
 /** The decimal of big-endian two's complement bytes, or of their base64, with all its digits. */
@@ -66,6 +64,12 @@ export function readWithoutSchema(
     const days = Number(value.text);
     if (Number.isInteger(days) && Math.abs(days) < DAYS_MAX) return days * DAY_MS;
   }
+  if (kind === "time" && isConnect && value instanceof NumberSource && isRecentDay(value.text)) {
+    return reader.refuse(
+      `${value.text} looks like a count of days, which needs its schema to be read as a time; ` +
+        "set value.converter.schemas.enable=true on the connector",
+    );
+  }
   if (kind !== "decimal" && kind !== "number" && kind !== "integer") {
     return reader.fromValue(value, conventions);
   }
@@ -83,6 +87,12 @@ export function readWithoutSchema(
       "that the record lacks: set decimal.handling.mode=string on a Debezium connector, or " +
       "value.converter.decimal.format=NUMERIC or value.converter.schemas.enable=true on any",
   );
+}
+
+/** From 2019 to 2034, and no round number, as in made-up milliseconds. */
+function isRecentDay(digits: string): boolean {
+  const days = Number(digits);
+  return days > 18_000 && days < 23_500 && days % 500 !== 0;
 }
 
 function mayBeBase64(text: string): boolean {

@@ -3,7 +3,7 @@ import { Decimal, FIELD_DECIMAL_LIMIT, FIELD_DECIMALS } from "../../model/decima
 import { markRepeatedTime, type RepeatedTime } from "../../model/repeated_time.ts";
 import { type Field, isNested, type ValueKind } from "../../model/schema.ts";
 import { BadRecord, type RecordLayout } from "../../model/source.ts";
-import { parseJsonString } from "../json/parser.ts";
+import { parseJsonString } from "./json_parser.ts";
 import { DAY_MS, epochDays } from "./calendar.ts";
 import { type Conventions, NO_CONVENTIONS } from "./conventions.ts";
 import { mayBeSameCurrency } from "./currency.ts";

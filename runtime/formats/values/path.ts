@@ -1,5 +1,5 @@
 import { BadRecord } from "../../model/source.ts";
-import { parseJsonString } from "../json/parser.ts";
+import { parseJsonString } from "./json_parser.ts";
 import { findColumn, quote } from "./names.ts";
 
 /** A key of an object, or an index of an array. */
@@ -26,6 +26,13 @@ export class PathEnd {
    * @param isEmpty Whether they led to null or to nothing, and so tell nothing of the next.
    */
   constructor(readonly depth: number, readonly isEmpty: boolean) {}
+}
+
+/** A value of the wrong kind where a path goes on. */
+export class WrongParent extends BadRecord {
+  constructor(error: string, readonly depth: number) {
+    super(error);
+  }
 }
 
 const STEPS_MAX = 32;
@@ -83,7 +90,7 @@ export function isPlainObject(value: unknown): value is Record<string, unknown> 
 
 /**
  * Follows a path from one of its steps on, through objects, maps, arrays and text that holds JSON.
- * @returns The value, a {@linkcode PathEnd}, or a `BadRecord` that says what is in the way.
+ * @returns The value, a {@linkcode PathEnd}, or a {@linkcode WrongParent}.
  */
 export function followPath(value: unknown, { steps, keys }: Path, from: number): unknown {
   for (let step = from; step < steps.length;) {
@@ -141,9 +148,9 @@ export function opened(value: unknown): unknown {
 
 function wrongParent(parent: unknown, steps: readonly PathStep[], step: number): BadRecord {
   const place = quote(describeSteps(steps.slice(0, step)));
-  if (parent instanceof BadRecord) return new BadRecord(`in ${place}, ${parent.error}`);
+  if (parent instanceof BadRecord) return new WrongParent(`in ${place}, ${parent.error}`, step);
   const isObject = isPlainObject(parent) || parent instanceof Map;
   const found = Array.isArray(parent) ? "an array" : isObject ? "an object" : "a single value";
   const needed = typeof steps[step] === "number" ? "an array" : "an object";
-  return new BadRecord(`${place} is ${found}, not ${needed}`);
+  return new WrongParent(`${place} is ${found}, not ${needed}`, step);
 }

@@ -1,22 +1,16 @@
 // Rows from plain values: what a parser of any format gives, with leaves as `FieldReader.fromValue`
 // takes them. A leaf that is a `BadRecord` spoils only a record whose job reads it.
 import type { Row } from "../../model/schema.ts";
-import { BadRecord, SKIPPED } from "../../model/source.ts";
+import { BadRecord, type ColumnWatcher, SKIPPED } from "../../model/source.ts";
 import { readWithoutSchema } from "./connect_values.ts";
 import type { Conventions } from "./conventions.ts";
 import type { FieldReader, Reading, RowLayout } from "./field_reader.ts";
 import { fieldFlag, listNames } from "./names.ts";
 import { nearestPath } from "./nearest_path.ts";
-import { findPathStart, followPath, parsePath, type Path, PathEnd } from "./path.ts";
+import { findPathStart, followPath, parsePath, type Path, PathEnd, WrongParent } from "./path.ts";
 import type { RowShape } from "./row_shape.ts";
 
 export type PlainObject = Readonly<Record<string, unknown>>;
-
-/**
- * An object with this key gives the key's value to a field of a single value, while paths may still
- * go into it. So an amount of money is a number, and has a currency.
- */
-export const SINGLE_VALUE: unique symbol = Symbol("single value");
 
 /** What an envelope says of the record in it. */
 export interface Surroundings {
@@ -44,6 +38,9 @@ export function createPlainRowReader(
 ): PlainRowReader {
   const { layout, declared, rule, wanted } = shape;
   const paths = new Map(shape.readers.map((reader) => [reader, parsePath(reader.column)]));
+
+  const { columnWatcher: watcher } = layout;
+  for (const name of layout.supplied ?? []) watcher?.found(name);
 
   /** The field's value, a `PathEnd`, or a `BadRecord` that does not name the field yet. */
   function find(reader: FieldReader, record: PlainObject, around: readonly Surroundings[]) {
@@ -82,6 +79,11 @@ export function createPlainRowReader(
 
   return (record, conventions, around = []) => {
     if (rule?.leavesOut(read(rule.reader, record, conventions, around))) return SKIPPED;
+    for (const reader of shape.readers) {
+      if (!watcher?.seeks(reader.name)) continue;
+      const records = [record, ...around.map((it) => it.values)];
+      report(watcher, reader, find(reader, record, around), records);
+    }
     const values: Reading[] = [];
     for (const reader of wanted) {
       const value = read(reader, record, conventions, around);
@@ -97,15 +99,34 @@ export function createPlainRowReader(
  * @param next The step at which the path goes on in the column's value.
  */
 export function readAtPath(
-  _shape: { readonly layout: RowLayout },
+  { layout: { columnWatcher: watcher } }: { readonly layout: RowLayout },
   reader: FieldReader,
-  _name: string,
+  name: string,
   value: unknown,
   path: Path,
   next: number,
   conventions: Conventions,
 ): Reading {
-  return readFound(reader, followPath(value, path, next), conventions, false);
+  const found = followPath(value, path, next);
+  if (watcher?.seeks(reader.name)) report(watcher, reader, found, [{ [name]: value }]);
+  if (!(found instanceof PathEnd) || !reader.required || found.isEmpty) {
+    return readFound(reader, found, conventions, false);
+  }
+  const nearest = nearestPathOnce(reader, found, [{ [name]: value }], new Set());
+  const hint = nearest === undefined ? "" : `; the nearest path is ${listNames([nearest])}`;
+  return reader.refuse(`is required, but is missing${hint}`);
+}
+
+function report(
+  watcher: ColumnWatcher,
+  { name }: FieldReader,
+  found: unknown,
+  records: readonly unknown[],
+): void {
+  if (found instanceof PathEnd) watcher.missed(name, found, records);
+  else if (found instanceof WrongParent) {
+    watcher.missed(name, new PathEnd(found.depth, false), records);
+  } else watcher.found(name);
 }
 
 const NO_START = new PathEnd(0, false);
@@ -124,9 +145,6 @@ function readFound(
   lacksSchema: boolean,
 ): Reading {
   if (value instanceof PathEnd) return reader.absent;
-  if (!reader.isNested && typeof value === "object" && value !== null && SINGLE_VALUE in value) {
-    value = value[SINGLE_VALUE];
-  }
   if (value instanceof BadRecord) return reader.refuse(value.error);
   return readWithoutSchema(reader, value, conventions, lacksSchema);
 }
@@ -134,6 +152,20 @@ function readFound(
 /** A search takes long, and a stream may have nothing but such records. */
 const nearestPaths = new WeakMap<FieldReader, Map<string, string | undefined>>();
 const NEAREST_PATHS_MAX = 256;
+
+function nearestPathOnce(
+  reader: FieldReader,
+  { depth }: PathEnd,
+  records: readonly PlainObject[],
+  taken: ReadonlySet<string>,
+): string | undefined {
+  const known = nearestPaths.getOrInsertComputed(reader, () => new Map());
+  if (known.size === NEAREST_PATHS_MAX) known.clear();
+  return known.getOrInsertComputed(
+    `${depth} ${Object.keys(records[0]).join().slice(0, 1000)}`,
+    () => nearestPath(reader.column, records, taken),
+  );
+}
 
 function missingHint(
   { layout, declared }: RowShape,
@@ -145,12 +177,7 @@ function missingHint(
   if (column.startsWith("@") && end.depth === 0 && records.length === 1) {
     return "; a file has the fields of Kafka's messages only if it is a dump of kcat -J";
   }
-  const known = nearestPaths.getOrInsertComputed(reader, () => new Map());
-  if (known.size === NEAREST_PATHS_MAX) known.clear();
-  const nearest = known.getOrInsertComputed(
-    `${end.depth} ${keys.join().slice(0, 1000)}`,
-    () => nearestPath(column, records, declared),
-  );
+  const nearest = nearestPathOnce(reader, end, records, declared);
   const unknown = keys.filter((key) => !declared.has(key));
   if (nearest !== undefined && (column !== name || !unknown.includes(nearest))) {
     return `; the nearest path is ${listNames([nearest])}, which ${

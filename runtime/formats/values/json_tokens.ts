@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { asciiText } from "../../codec/ascii.ts";
-import { isSpace } from "../values/white_space.ts";
-import { NESTING_MAX } from "../values/limits.ts";
+import { isSpace } from "./white_space.ts";
+import { NESTING_MAX } from "./limits.ts";
 
 // These functions check JSON in place. Each gives the index after what it passed, or -1 for
 // anything invalid. The byte before `end` must be the record's `}`, which stops every loop.

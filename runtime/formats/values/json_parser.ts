@@ -4,14 +4,13 @@ import { Buffer, isUtf8 } from "node:buffer";
 import { asciiText } from "../../codec/ascii.ts";
 import { BadRecord } from "../../model/source.ts";
 import { setting } from "../../util/setting.ts";
-import { hasUtf8Mark, UTF8 } from "../text/encoding.ts";
-import { nestsTooDeeply, NumberSource } from "../values/json_text.ts";
-import { NESTING_MAX, RECORD_BYTES_MAX, RECORD_TOO_LARGE } from "../values/limits.ts";
-import { quote } from "../values/names.ts";
-import { isSpace } from "../values/white_space.ts";
-import { isNonFiniteAt, skipString, skipValue, stringAt } from "./tokens.ts";
+import { NumberSource } from "./json_text.ts";
+import { NESTING_MAX, RECORD_BYTES_MAX, RECORD_TOO_LARGE } from "./limits.ts";
+import { quote } from "./names.ts";
+import { isSpace } from "./white_space.ts";
+import { isNonFiniteAt, skipString, skipValue, stringAt } from "./json_tokens.ts";
 
-const encoder = new TextEncoder();
+const encoder = new TextEncoder(), decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 
 /** Kafka Connect repeats its schema in every message, where it is most of the bytes. */
 const knownSchemas: { readonly bytes: Uint8Array; readonly value: unknown }[] = [];
@@ -24,7 +23,8 @@ const SCHEMA_BYTES = { min: 64, max: 256 * 1024 };
  */
 export function parseJson(bytes: Uint8Array, start = 0, end = bytes.length): unknown {
   if (end - start > RECORD_BYTES_MAX) return new BadRecord(RECORD_TOO_LARGE);
-  const own = bytes.subarray(start, end), text = hasUtf8Mark(own) ? own.subarray(3) : own;
+  const hasMark = bytes[start] === 0xef && bytes[start + 1] === 0xbb && bytes[start + 2] === 0xbf;
+  const text = bytes.subarray(hasMark ? start + 3 : start, end);
   const parser = new Parser(text), value = parser.value(0);
   return value !== undefined && parser.isAtEnd ? value : faultOf(text);
 }
@@ -33,6 +33,17 @@ export function parseJson(bytes: Uint8Array, start = 0, end = bytes.length): unk
 export function parseJsonString(text: string): unknown {
   if (!text.isWellFormed()) return new BadRecord(`${quote(text)} has half of a surrogate pair`);
   return parseJson(encoder.encode(text));
+}
+
+/** A plain value as JSON again, for a message or a dead letter. */
+export function toJsonText(value: unknown): string {
+  if (value instanceof NumberSource) return value.text;
+  if (value instanceof Uint8Array) return JSON.stringify(decoder.decode(value));
+  if (Array.isArray(value)) return `[${value.map(toJsonText)}]`;
+  if (typeof value === "string") return JSON.stringify(value);
+  if (typeof value !== "object" || value === null) return String(value ?? null);
+  const members = value instanceof Map ? [...value] : Object.entries(value);
+  return `{${members.map(([key, it]) => `${JSON.stringify(String(key))}:${toJsonText(it)}`)}}`;
 }
 
 /** Each method gives undefined for anything invalid, and passes the white space behind its part. */
@@ -131,7 +142,7 @@ export function setOwn(object: Record<string, unknown>, key: string, value: unkn
 }
 
 function faultOf(bytes: Uint8Array): BadRecord {
-  const text = UTF8.decode(bytes);
+  const text = decoder.decode(bytes);
   if (nestsTooDeeply(text)) {
     return new BadRecord(`the record is nested deeper than the limit of ${NESTING_MAX} levels`);
   }
@@ -141,6 +152,18 @@ function faultOf(bytes: Uint8Array): BadRecord {
     );
   }
   return new BadRecord(`${quote(text)} is not valid JSON${placeOfFault(text)}`);
+}
+
+function nestsTooDeeply(text: string): boolean {
+  let depth = 0, inString = false;
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code === 0x22) inString = !inString;
+    else if (inString) at += code === 0x5c ? 1 : 0;
+    else if (code === 0x7d || code === 0x5d) depth--;
+    else if ((code === 0x7b || code === 0x5b) && ++depth > NESTING_MAX) return true;
+  }
+  return false;
 }
 
 /** Takes only the place from the message of `JSON.parse`, which may hold control characters. */
