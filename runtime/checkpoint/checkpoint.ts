@@ -79,6 +79,12 @@ export async function readListings(store: BlobSource, { runId }: Manifest): Prom
   return JSON.parse(new TextDecoder().decode(await readBlob(store, LISTINGS, runId)));
 }
 
+/** For a run that takes another id before it has stored anything else. */
+export async function resealListings(store: StateStore, from: Manifest, to: Manifest) {
+  if (!(await store.names()).includes(LISTINGS)) return;
+  await commitListings(store, to, await readListings(store, from));
+}
+
 function jsonBlob(value: object): ByteWriter {
   const writer = startBlob();
   writer.raw(new TextEncoder().encode(JSON.stringify(value)));

@@ -4,6 +4,7 @@ import type { SavedPartitions } from "../engine/source_scheduler.ts";
 import type { SavedWatermarks } from "../engine/watermarks.ts";
 import type { LookupCounts } from "../model/lookup_counts.ts";
 import type { SourceStart } from "../model/source.ts";
+import type { Json } from "../util/json.ts";
 import type { Identity } from "./identity.ts";
 import type { Chain } from "./segments.ts";
 
@@ -14,6 +15,10 @@ export interface Sequences {
   readonly published: number;
   /** Where the outbox was to go. */
   readonly sinks?: readonly string[];
+  /** The latest value that each time column has had. */
+  readonly newestTimes?: readonly (number | null)[];
+  /** Set while the run replays what it lost and its sinks have. The committer gives it meaning. */
+  readonly replay?: Json;
 }
 
 /** The event times of the rows that a run publishes. */

@@ -53,7 +53,8 @@ export function wireRun(
   const { isEndless, ...sources } = wireSources(plan, settings, name, around);
   const state = settings.state ?? (isEndless ? DEFAULT_STATE : undefined);
   const runName = isGenerated(settings) ? `${name}-demo` : name;
-  const { checkpointEveryMs, idleAfterMs, failOnBadRecord, overwrite, startOver } = settings;
+  const { checkpointEveryMs, idleAfterMs, failOnBadRecord, ifOccupied, onDataLoss, startOver } =
+    settings;
   const { resultRange, catchUp: catchesUp } = settings;
   const readsTopics = isEndless && !isGenerated(settings);
   if (catchesUp) checkCatchUp(settings, readsTopics);
@@ -69,7 +70,7 @@ export function wireRun(
     openStore: state === undefined
       ? undefined
       : wireStore(state, { ...settings.redis, runName, notify, signal }),
-    ...{ checkpointEveryMs, idleAfterMs, failOnBadRecord, overwrite, startOver },
+    ...{ checkpointEveryMs, idleAfterMs, failOnBadRecord, ifOccupied, onDataLoss, startOver },
     outageWaitMs: settings.outageWaitMs,
     newRunId: () => crypto.randomUUID().replaceAll("-", "").slice(0, 12),
     onStep: () => {},

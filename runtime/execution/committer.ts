@@ -2,15 +2,15 @@ import { unpackRows } from "../codec/packed_rows.ts";
 import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
 import type { Output } from "../engine/output_buffer.ts";
 import { formatTime } from "../formats/values/time_output.ts";
-import { errorDataOf } from "../util/errors.ts";
 import type { CheckpointStatus, SinkStatus } from "../model/status.ts";
 import type { Row } from "../model/schema.ts";
-import type { Items, Sink, SinkOptions } from "../model/sink.ts";
+import { type Items, LostRunFound } from "../model/sink.ts";
 import {
   commitCheckpoint,
   hasOutbox,
   type Manifest,
   readResultSummary,
+  resealListings,
   resultSummaryBlob,
 } from "../checkpoint/checkpoint.ts";
 import { MAIN_OUTPUT } from "../checkpoint/identity.ts";
@@ -23,6 +23,8 @@ import { ResultSummary, type SavedResultSummary } from "./result_summary.ts";
 import { LackWarner } from "./lack_warner.ts";
 import { LateWarner } from "./late_warner.ts";
 import { MissWarner } from "./miss_warner.ts";
+import { type OpenSinks, openSinks } from "./open_sinks.ts";
+import { Publisher, type Sealed } from "./publisher.ts";
 import { cursorsOf } from "./resume.ts";
 import type { OffsetMirror, RunSpec } from "./spec.ts";
 
@@ -55,8 +57,6 @@ export class Committer implements AsyncDisposable {
   /** The latest checkpoints, oldest first. */
   readonly history: CheckpointStatus[] = [];
   summary: ResultSummary;
-  /** By sink: since when it has been busy with the present outbox. */
-  readonly #busySinceMs = new Map<number, number>();
   readonly #generation: number | undefined;
   #mirror: OffsetMirror | undefined;
   readonly #spec: RunSpec;
@@ -67,8 +67,8 @@ export class Committer implements AsyncDisposable {
   readonly #lateWarner: LateWarner;
   readonly #aheadWarner: AheadWarner;
   readonly #opened = new AsyncDisposableStack();
-  readonly #sinks: Sink[] = [];
-  #deadLetters: Sink<string> | undefined;
+  #sinks: OpenSinks["rows"] = [];
+  #publisher: Publisher | undefined;
 
   constructor(
     spec: RunSpec,
@@ -90,32 +90,10 @@ export class Committer implements AsyncDisposable {
 
   /** Opens the sinks, and gives them what the last run may have failed to. */
   async recover(): Promise<void> {
-    const close = (sink: Pick<Sink, "close">): Promise<void> => sink.close();
-    const openers = [
-      ...this.#spec.sinks.map((open, index) => async (overwrite: boolean) => {
-        this.#sinks[index] = this.#opened.adopt(
-          await open(this.#sinkOptions(this.#rows, overwrite)),
-          close,
-        );
-      }),
-      async (overwrite: boolean) => {
-        const sink = await this.#spec.openDeadLetters(
-          this.#sinkOptions(this.manifest.deadLetters, overwrite),
-        );
-        this.#deadLetters = this.#opened.adopt(sink, close);
-      },
-    ];
-    // Nothing is overwritten until every sink has shown that it can be reached.
-    const occupied: typeof openers = [];
-    for (const open of openers) {
-      await open(false).catch((thrown) => {
-        if (!this.#spec.overwrite || errorDataOf(thrown).code !== "outputOccupied") {
-          throw thrown;
-        }
-        occupied.push(open);
-      });
-    }
-    for (const open of occupied) await open(true);
+    const sinks = this.#opened.use(await this.#openSinks());
+    const publisher = new Publisher(this.#spec, sinks, this.#codec, !!this.#store);
+    this.#sinks = sinks.rows;
+    this.#publisher = publisher;
     this.#warnOfDroppedSinks();
     this.#mirror = this.#opened.use(await this.#spec.openOffsetMirror?.());
     if (this.#store && this.#spec.keepsResultSummary) {
@@ -125,7 +103,16 @@ export class Committer implements AsyncDisposable {
       );
     }
     if (this.#store && hasOutbox(this.manifest)) {
-      await this.#publish(await readOutbox(this.#store, this.manifest, this.#codec));
+      const output = await readOutbox(this.#store, this.manifest, this.#codec);
+      await this.#publish({ manifest: this.manifest, output });
+    }
+    if (publisher.isAheadOf(this.manifest)) {
+      // Fails if this is only an earlier coordinator, whose successor has gone on.
+      await this.#replaceManifest(this.manifest, []);
+      const sealed = await publisher.resumeAfterLoss(this.manifest);
+      await this.#storeSealed(sealed, []);
+      this.#spec.onStep("loss recorded");
+      if (hasOutbox(this.manifest)) await this.#publish(sealed);
     }
   }
 
@@ -139,23 +126,17 @@ export class Committer implements AsyncDisposable {
     onStored?: () => void,
   ): Promise<void> {
     checkSuccession(this.manifest, state);
-    const rows = { ...advanced(this.#rows, output.rows.length), sinks: this.#spec.sinkPlaces };
-    const manifest: Manifest = {
-      ...this.manifest,
-      ...state,
-      wallMs: this.#spec.clock.now(),
-      outputs: { [MAIN_OUTPUT]: rows },
-      deadLetters: advanced(this.manifest.deadLetters, output.deadLetters.length),
-    };
-    const outbox = this.#store && hasOutbox(manifest) ? [outboxBlob(manifest, output)] : [];
+    const wallMs = this.#spec.clock.now();
+    const sealed = this.#publisher!.seal({ ...this.manifest, ...state, wallMs }, output);
+    const { manifest } = sealed;
     this.#spec.onStep("snapshot taken");
-    await this.#replaceManifest(manifest, [...blobs, ...outbox]);
+    await this.#storeSealed(sealed, [...blobs]);
     onStored?.();
     this.#spec.onStep("checkpoint committed");
     for (const source of Object.keys(manifest.partitions)) {
       this.#mirror?.show(source, cursorsOf(manifest, source));
     }
-    if (hasOutbox(manifest)) await this.#publish(output);
+    if (hasOutbox(manifest)) await this.#publish(sealed);
     this.#lackWarner.check(manifest);
     this.#missWarner.check(manifest);
     this.#lateWarner.check(output.deadLetters, this.#spec.clock.elapsed());
@@ -175,10 +156,7 @@ export class Committer implements AsyncDisposable {
   }
 
   get sinkStatuses(): SinkStatus[] {
-    const nowMs = this.#spec.clock.elapsed();
-    return [...this.#spec.sinkPlaces ?? [], "for dead letters"].map((place, index) => (
-      { place, waitingMs: Math.round(nowMs - (this.#busySinceMs.get(index) ?? nowMs)) }
-    )).filter((_, index) => index < this.#sinks.length || this.#busySinceMs.has(index));
+    return this.#publisher?.statuses ?? [];
   }
 
   get showsOpenRows(): boolean {
@@ -198,42 +176,35 @@ export class Committer implements AsyncDisposable {
     return this.manifest.outputs[MAIN_OUTPUT];
   }
 
-  async #publish({ rows: packed, deadLetters }: Output): Promise<void> {
-    const { wallMs, deadLetters: ofLetters } = this.manifest,
-      rows = unpackRows(packed, this.#codec);
-    const write = async <Item>(
-      index: number,
-      sink: Sink<Item>,
-      { committed: sequence, published }: Sequences,
-      items: Items<Item>,
-    ): Promise<void> => {
-      invariant(
-        sequence === published + Math.sign(items.length),
-        "an outbox takes the next sequence",
-      );
-      if (items.length === 0) return;
-      this.#busySinceMs.set(index, this.#spec.clock.elapsed());
-      await sink.publish({ sequence, wallMs, items });
-      this.#busySinceMs.delete(index);
-    };
-    const writes = [
-      ...this.#sinks.map((sink, index) => write(index, sink, this.#rows, rows)),
-      write(this.#sinks.length, this.#deadLetters!, ofLetters, deadLetters),
-    ];
-    // A sink must not be closed while it still writes, so all are awaited before one's failure.
-    await Promise.allSettled(writes);
-    await Promise.all(writes);
-    this.#show(rows, deadLetters);
+  /** A blank state takes the id of a run that the sinks know, if the user says that it was lost. */
+  async #openSinks(): Promise<OpenSinks> {
+    const spec = this.#spec, store = this.#store, generation = this.#generation;
+    const mayBeLost = !!store && this.manifest.checkpoint === 0 && !spec.startOver;
+    try {
+      return await openSinks(spec, this.manifest, { generation, mayBeLost });
+    } catch (thrown) {
+      if (!(thrown instanceof LostRunFound)) throw thrown;
+      const adopted = { ...this.manifest, runId: thrown.runId };
+      await resealListings(store!, this.manifest, adopted);
+      await this.#replaceManifest(adopted, []);
+      return await openSinks(spec, adopted, { generation, mayBeLost: false });
+    }
+  }
+
+  #storeSealed({ manifest, output }: Sealed, blobs: [string, Uint8Array][]): Promise<void> {
+    const outbox = this.#store && hasOutbox(manifest) ? [outboxBlob(manifest, output)] : [];
+    return this.#replaceManifest(manifest, [...blobs, ...outbox]);
+  }
+
+  async #publish(sealed: Sealed): Promise<void> {
+    const published = await this.#publisher!.publish(sealed), { rows, deadLetters } = sealed.output;
+    this.#show(unpackRows(rows, this.#codec), deadLetters);
     this.#spec.onStep("outbox published");
     // Stored with the mark that the outbox is done, so that it has each row once.
     const summary = this.#spec.keepsResultSummary
       ? [resultSummaryBlob(this.manifest, this.summary.save())]
       : [];
-    const done = {
-      outputs: { [MAIN_OUTPUT]: allPublished(this.#rows) },
-      deadLetters: allPublished(ofLetters),
-    };
-    await this.#replaceManifest({ ...this.manifest, ...done }, summary);
+    await this.#replaceManifest(published, summary);
     this.#spec.onStep("outbox dropped");
   }
 
@@ -265,21 +236,6 @@ export class Committer implements AsyncDisposable {
     if (this.#store) await commitCheckpoint(this.#store, this.manifest, manifest, parts);
     this.manifest = manifest;
   }
-
-  #sinkOptions({ committed, published }: Sequences, overwrite: boolean): SinkOptions {
-    const { runId } = this.manifest;
-    const { notify, onStep, signal } = this.#spec;
-    const sequences = { committedSequence: committed, publishedSequence: published };
-    return { runId, ...sequences, overwrite, notify, onStep, signal, generation: this.#generation };
-  }
-}
-
-function advanced(sequences: Sequences, itemCount: number): Sequences {
-  return { ...sequences, committed: sequences.committed + Math.sign(itemCount) };
-}
-
-function allPublished(sequences: Sequences): Sequences {
-  return { ...sequences, published: sequences.committed };
 }
 
 function checkSuccession(last: Manifest, next: Omit<Snapshot, "blobs" | "output">): void {

@@ -59,7 +59,8 @@ export interface RunSpec {
    */
   readonly outageWaitMs?: number;
   readonly failOnBadRecord: boolean;
-  readonly overwrite: boolean;
+  readonly ifOccupied?: SinkOptions["ifOccupied"];
+  readonly onDataLoss?: SinkOptions["onDataLoss"];
   /** Discards the stored state first. */
   readonly startOver: boolean;
   /** Asks for a last checkpoint and an orderly stop. */

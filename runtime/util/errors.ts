@@ -1,4 +1,4 @@
-/** With `outputOccupied`, a sink has refused an output that it could overwrite. */
+/** With `outputOccupied`, a sink has refused an output that is not the run's own. */
 export type ErrorCode = "outputOccupied";
 
 export interface EddyErrorOptions extends ErrorOptions {

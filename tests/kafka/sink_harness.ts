@@ -14,7 +14,6 @@ export async function openTextSink(target: KafkaTopic, options: Partial<KafkaSin
     runId: "run1",
     committedSequence: 0,
     publishedSequence: 0,
-    overwrite: false,
     notify: (message) => notices.push(message),
     onStep() {},
     ...options,

@@ -75,13 +75,13 @@ sinkTest("writes an outbox once when two processes race for it", async (target) 
 });
 
 sinkTest("refuses another run's topic, and takes it over on request", async (target) => {
-  await using first = await openTextSink(target, { overwrite: true });
+  await using first = await openTextSink(target, { ifOccupied: "overwrite" });
   await first.publish(1);
   await assert.rejects(openTextSink(target, { runId: "run2", isForDeadLetters: true }), {
     name: "UsageError",
-    message: /another run\. Write after its messages with --overwrite, .* --dead-letters\.$/,
+    message: /another run\. Keep it all .* with --append, or .* --dead-letters\.$/,
   });
-  await using second = await openTextSink(target, { runId: "run2", overwrite: true });
+  await using second = await openTextSink(target, { runId: "run2", ifOccupied: "overwrite" });
   assert.match(second.notices.join(), /other run's messages stay/);
   await assert.rejects(first.publish(2), /another run/);
   await using restarted = await openTextSink(target, { runId: "run2" });

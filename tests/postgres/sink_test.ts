@@ -91,7 +91,13 @@ for (
     ["INT", "7", "007", /column id is integer.*"007"/, "ALTER id TYPE TEXT"],
     ["INT", "8", "2147483648", /column id is integer.*a type that/, "ALTER id TYPE BIGINT"],
     ["TEXT NOT NULL", "a", null, /column "id"/, "ALTER id DROP NOT NULL"],
-    ["TEXT CONSTRAINT one UNIQUE", "a", "a", /\(id\)=\(a\).*Delete/, "DROP CONSTRAINT one"],
+    [
+      "TEXT CONSTRAINT one UNIQUE",
+      "a",
+      "a",
+      /\(id\)=\(a\).*on_conflict=ignore/,
+      "DROP CONSTRAINT one",
+    ],
   ] as const
 ) {
   test(`stops at ${JSON.stringify(bad)} for ${type}, and loses nothing`, async (url) => {
@@ -115,16 +121,19 @@ test("refuses another run's rows unless told to overwrite, and then fences that 
   await first.publish(numbered(2));
   await assert.rejects(open({ runId: "B" }), {
     name: "UsageError",
-    message: /--overwrite.*--sink/,
+    message: /--append.*--sink.*--overwrite/,
   });
-  await assert.rejects(open({ committedSequence: 1, overwrite: true }), /ahead of the run's state/);
-  await publishAll(open({ runId: "B", overwrite: true }), numbered(1));
-  await publishAll(open({ runId: "B", overwrite: true, committedSequence: 1 }));
+  await assert.rejects(
+    open({ committedSequence: 1, ifOccupied: "overwrite" }),
+    /ahead of the run's state/,
+  );
+  await publishAll(open({ runId: "B", ifOccupied: "overwrite" }), numbered(1));
+  await publishAll(open({ runId: "B", ifOccupied: "overwrite", committedSequence: 1 }));
   await assert.rejects(first.publish(numbered(3)), /no longer this run's/);
   await first.close();
   assert.deepEqual(await table.numbers(), [10, 11]);
-  await table.run(`UPDATE ${table.schema}._eddy_markers SET version = 2`);
-  await assert.rejects(open(), /marker of version 2/);
+  await table.run(`UPDATE ${table.schema}._eddy_markers SET version = 3`);
+  await assert.rejects(open(), /marker of version 3/);
 });
 
 test("says so when its table was dropped or has lost commits", async (url) => {

@@ -101,7 +101,7 @@ export async function countTraffic(workers: number, impressionsPerWorker: number
     const link = network.connect(process);
     const spec: RunSpec = {
       ...{ plan, inputs: {}, clock: process, checkpointEveryMs: 5000, idleAfterMs: Infinity },
-      ...{ failOnBadRecord: true, overwrite: false, startOver: false, notify() {}, onStep() {} },
+      ...{ failOnBadRecord: true, startOver: false, notify() {}, onStep() {} },
       openSources: (contexts) =>
         Promise.resolve(contexts.map(({ owns }, source) => {
           const isClick = plan.sources[source].name === "clicks";

@@ -125,7 +125,7 @@ export class World {
       },
       checkpointEveryMs: scenario.checkpointEveryMs,
       idleAfterMs: scenario.hasIdlePartition || scenario.isLive ? 1000 : Infinity,
-      ...{ failOnBadRecord: false, overwrite: false, startOver: false },
+      ...{ failOnBadRecord: false, startOver: false },
       signal: node.stop.signal,
       clock: process,
       newRunId: () => `run${process.id}`,

@@ -86,7 +86,7 @@ Deno.test("openCsvSink keeps awkward partition values apart and inside the folde
   assert.equal(parts(out.path).length, values.length);
   for (const part of parts(out.path)) assert.equal(dirname(dirname(part)), "results");
 
-  await publishAll(open(folder, sinkOptions({ runId: "runB", overwrite: true })));
+  await publishAll(open(folder, sinkOptions({ runId: "runB", ifOccupied: "overwrite" })));
   assert.deepEqual([...Deno.readDirSync(folder)].map(({ name }) => name), [".eddy-sink"]);
 });
 
@@ -140,7 +140,7 @@ Deno.test("openCsvSink gives the same bytes after a crash at any step", async ()
     await publishAll(open(out.path, sinkOptions({ runId: "old" })), outbox(1, [row("old", 0)]));
     let committed = 0;
     const step = await crashAfter(stepsBefore, async (onStep) => {
-      const sink = await open(out.path, sinkOptions({ onStep, overwrite: true }));
+      const sink = await open(out.path, sinkOptions({ onStep, ifOccupied: "overwrite" }));
       try {
         while (committed < outboxes.length) await sink.publish(outboxes[committed++]);
       } finally {
@@ -154,7 +154,7 @@ Deno.test("openCsvSink gives the same bytes after a crash at any step", async ()
     }
 
     const published = Math.max(0, committed - 1);
-    const options = resumedAt(published, { committedSequence: committed, overwrite: true });
+    const options = resumedAt(published, { committedSequence: committed, ifOccupied: "overwrite" });
     await publishAll(open(out.path, options), ...outboxes.slice(published));
     assert.deepEqual(visibleFiles(out.path), visibleFiles(straight.path), `after "${step}"`);
     assert.deepEqual(allFiles(out.path), allFiles(straight.path));
@@ -168,21 +168,22 @@ Deno.test("openCsvSink lets no run resume on its half-overwritten output", async
   await publishAll(open(out.path), outbox(1, [row("a", 1), row("b", 2)]));
   const step = await crashAfter(
     5,
-    (onStep) => publishAll(open(out.path, sinkOptions({ runId: "runB", overwrite: true, onStep }))),
+    (onStep) =>
+      publishAll(open(out.path, sinkOptions({ runId: "runB", ifOccupied: "overwrite", onStep }))),
   );
   assert.equal(step, "old file removed");
   await assert.rejects(open(out.path, resumedAt(1)), /another run/);
 });
 
-Deno.test("openCsvSink overwrites only what a sink would have written", async () => {
+Deno.test("openCsvSink deletes all parts when told to, and no other file", async () => {
   using out = scratch();
-  const kept = ["notes.txt", "part-list.txt", "campaign=a/notes.txt", "archive/part-0-0"];
+  const kept = ["notes.txt", "campaign=a/notes.txt", "archive/part-0-0"];
   const replaced = ["campaign=a/part-3f2a-77-0-1", "campaign=b/part-0-0", "campaign=b/_SUCCESS"];
   for (const path of [...kept, ...replaced]) {
     await Deno.mkdir(dirname(join(out.path, path)), { recursive: true });
     await Deno.writeTextFile(join(out.path, path), "theirs");
   }
-  await publishAll(open(out.path, sinkOptions({ overwrite: true })));
+  await publishAll(open(out.path, sinkOptions({ ifOccupied: "deleteAllOutput" })));
   assert.deepEqual(Object.keys(visibleFiles(out.path)), kept.sort());
 });
 

@@ -25,7 +25,7 @@ for (const [name, { open, marker, dataFile, secondOutboxDraft }] of Object.entri
   Deno.test(`${name} adds nothing for an outbox that it has`, async () => {
     using out = scratch();
     await publishAll(open(out.path, sinkOptions()), first, first);
-    const options = resumedAt(0, { committedSequence: 1, overwrite: true });
+    const options = resumedAt(0, { committedSequence: 1, ifOccupied: "overwrite" });
     await publishAll(open(out.path, options), first, second);
     assert.deepEqual(await clicksIn(out.path), [1, 2]);
   });
@@ -36,9 +36,12 @@ for (const [name, { open, marker, dataFile, secondOutboxDraft }] of Object.entri
     await publishAll(open(out.path, sinkOptions()), first);
     await assert.rejects(open(out.path, sinkOptions({ runId: "runB" })), {
       name: "UsageError",
-      message: /out holds the output of another run.*--overwrite.*--sink/,
+      message: /out holds the output of another run.*--append.*--sink.*--overwrite/,
     });
-    await publishAll(open(out.path, sinkOptions({ runId: "runB", overwrite: true })), second);
+    await publishAll(
+      open(out.path, sinkOptions({ runId: "runB", ifOccupied: "overwrite" })),
+      second,
+    );
     assert.deepEqual(await clicksIn(out.path), [2]);
   });
 
@@ -48,7 +51,7 @@ for (const [name, { open, marker, dataFile, secondOutboxDraft }] of Object.entri
     await Deno.writeTextFile(join(out.path, dataFile), "theirs\n");
     await assert.rejects(open(out.path, sinkOptions()), {
       name: "UsageError",
-      message: /no record of writing.*--overwrite.*--sink/,
+      message: /no record of writing.*--append.*--sink/,
     });
     assert.deepEqual(allFiles(out.path), [dataFile]);
   });
@@ -56,7 +59,7 @@ for (const [name, { open, marker, dataFile, secondOutboxDraft }] of Object.entri
   Deno.test(`${name} refuses to be ahead of the state`, async () => {
     using out = scratch();
     await publishAll(open(out.path, sinkOptions()), first, second);
-    await assert.rejects(open(out.path, resumedAt(1, { overwrite: true })), {
+    await assert.rejects(open(out.path, resumedAt(1, { ifOccupied: "overwrite" })), {
       name: "RunError",
       message: /ahead of the run's state.*batch 2.*batch 1/,
     });
@@ -72,7 +75,7 @@ for (const [name, { open, marker, dataFile, secondOutboxDraft }] of Object.entri
         [sound.slice(0, 40), /is damaged/],
         ["null", /is damaged/],
         [sound.replace('"sequence":1', '"sequence":0'), /is damaged/],
-        [sound.replace('"version":1', '"version":2'), /version 2.*newer Eddy/],
+        [sound.replace('"version":2', '"version":3'), /version 3.*newer Eddy/],
       ] as const
     ) {
       await Deno.writeTextFile(path, text);
@@ -140,10 +143,13 @@ for (const [name, { open, marker, dataFile, secondOutboxDraft }] of Object.entri
       await using writer = spawnProgram(program, name, out.path, String(committed));
       const goal = (committed + 12) * ROWS_PER_OUTBOX;
       await waitFor("more rows", async () => await readAndCheck() >= goal);
-      await assert.rejects(open(out.path, sinkOptions({ runId: "runB", overwrite: true })), {
-        name: "RunError",
-        message: /being written by another running job/,
-      });
+      await assert.rejects(
+        open(out.path, sinkOptions({ runId: "runB", ifOccupied: "overwrite" })),
+        {
+          name: "RunError",
+          message: /being written by another running job/,
+        },
+      );
       writer.kill("SIGKILL");
       const { stdout } = await writer.output();
       committed = Number(new TextDecoder().decode(stdout).trim().split("\n").at(-1));

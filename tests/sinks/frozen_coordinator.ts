@@ -16,7 +16,10 @@ for await (const line of createInterface({ input: process.stdin })) {
     Deno.kill(Deno.pid, "SIGSTOP");
   };
   try {
-    const sink = await open(folder, sinkOptions({ generation: 2, overwrite: true, onStep }));
+    const sink = await open(
+      folder,
+      sinkOptions({ generation: 2, ifOccupied: "overwrite", onStep }),
+    );
     try {
       while (committed < outboxCount) await sink.publish(numberedOutbox(++committed));
     } finally {

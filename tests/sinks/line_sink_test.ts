@@ -29,7 +29,7 @@ Deno.test("openLineSink gives the same bytes after a crash at any step", async (
     await Deno.writeTextFile(file, "old\n");
     let committed = 0;
     const step = await crashAfter(stepsBefore, async (onStep) => {
-      const sink = await open(file, sinkOptions({ onStep, overwrite: true }));
+      const sink = await open(file, sinkOptions({ onStep, ifOccupied: "deleteAllOutput" }));
       try {
         while (committed < outboxes.length) await sink.publish(outboxes[committed++]);
       } finally {
@@ -43,7 +43,8 @@ Deno.test("openLineSink gives the same bytes after a crash at any step", async (
     const untouched = committed === 0 && left === "old\n";
     assert.ok(untouched || [published, committed].map(textUpTo).includes(left), `at "${step}"`);
 
-    const options = resumedAt(published, { committedSequence: committed, overwrite: untouched });
+    const ifOccupied = untouched ? "deleteAllOutput" : undefined;
+    const options = resumedAt(published, { committedSequence: committed, ifOccupied });
     await publishAll(open(file, options), ...outboxes.slice(published));
     assert.ok(await Deno.readTextFile(file) === textUpTo(lines.length), `after "${step}"`);
     assert.deepEqual(options.notices, []);
@@ -84,7 +85,7 @@ Deno.test("openLineSink makes nothing before the first item when lazy", async ()
   assert.equal(await Deno.readTextFile(file), "one\n");
 
   await assert.rejects(openLazy(file, sinkOptions({ runId: "runB" })), /with --dead-letters/);
-  await publishAll(openLazy(file, sinkOptions({ runId: "runB", overwrite: true })));
+  await publishAll(openLazy(file, sinkOptions({ runId: "runB", ifOccupied: "overwrite" })));
   await assert.rejects(Deno.stat(file), Deno.errors.NotFound);
 });
 
@@ -100,9 +101,12 @@ Deno.test("openLineSink takes an empty file, and writes through a symbolic link"
 
 Deno.test("openLineSink refuses a folder, and a file that was edited", async () => {
   using out = scratch();
-  await assert.rejects(open(out.path, sinkOptions({ overwrite: true })), /not a regular file/);
+  await assert.rejects(
+    open(out.path, sinkOptions({ ifOccupied: "overwrite" })),
+    /not a regular file/,
+  );
   const file = join(out.path, "rows");
-  const sink = await open(file, sinkOptions({ overwrite: true }));
+  const sink = await open(file, sinkOptions({ ifOccupied: "overwrite" }));
   await sink.publish(outbox(1, ["one"]));
   await Deno.writeTextFile(file, "mine\n", { append: true });
   await assert.rejects(sink.publish(outbox(2, ["two"])), /changed by another program/);

@@ -133,9 +133,15 @@ Deno.test("openParquetSink replaces a Spark job's parts and log only when told t
     Deno.mkdirSync(dirname(join(out.path, path)), { recursive: true });
     Deno.writeTextFileSync(join(out.path, path), "old");
   }
-  await assert.rejects(openParquetSink(out.path, layout, sinkOptions()), /Spark job.*--overwrite/);
+  for (const ifOccupied of [undefined, "overwrite"] as const) {
+    const opening = openParquetSink(out.path, layout, sinkOptions({ ifOccupied }));
+    await assert.rejects(opening, /no record of writing.*--append.*--delete-all-output/);
+  }
+  const appending = sinkOptions({ runId: "runB", ifOccupied: "append" });
+  await publishAll(openParquetSink(out.path, layout, appending));
+  assert.match(appending.notices.join(), /Spark's readers will not see Eddy's parts/);
   assert.deepEqual(partsIn(out.path), all);
-  const sink = openParquetSink(out.path, layout, sinkOptions({ overwrite: true }));
+  const sink = openParquetSink(out.path, layout, sinkOptions({ ifOccupied: "deleteAllOutput" }));
   await publishAll(sink, outbox(1, [row("a", 1)]));
   const written = "campaign=a/part-runA-0000000001-0.snappy.parquet";
   assert.deepEqual(partsIn(out.path), [written, ...others]);

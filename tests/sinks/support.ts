@@ -30,7 +30,6 @@ export function sinkOptions(changes: Partial<SinkOptions> = {}) {
     runId: "runA",
     committedSequence: 0,
     publishedSequence: 0,
-    overwrite: false,
     notify: (message: string) => void notices.push(message),
     onStep: () => {},
     notices,

@@ -58,7 +58,11 @@ for (const [kind, { open }] of Object.entries(contested)) {
         frozenSteps.add(frozenAt);
         await waitFor("the coordinator to stop", () => isStopped(child.pid));
 
-        const changes = { committedSequence: committed, generation: 3, overwrite: true };
+        const changes = {
+          committedSequence: committed,
+          generation: 3,
+          ifOccupied: "overwrite",
+        } as const;
         const successor = await open(out.path, resumedAt(Math.max(0, committed - 1), changes));
         for (let sequence = Math.max(1, committed); sequence <= committed + 1; sequence++) {
           await successor.publish(numberedOutbox(sequence));
@@ -83,7 +87,14 @@ for (const [kind, { open }] of Object.entries(contested)) {
   Deno.test(`${kind} moves between a cluster and one process, and never to a lower generation`, async () => {
     using out = scratch();
     const at = (sequence: number, generation?: number, runId = "runA") =>
-      open(out.path, resumedAt(sequence, { generation, runId, overwrite: runId !== "runA" }));
+      open(
+        out.path,
+        resumedAt(sequence, {
+          generation,
+          runId,
+          ifOccupied: runId === "runA" ? undefined : "overwrite",
+        }),
+      );
     const idle = await at(0, 9);
     await idle.publish(numberedOutbox(1));
     for (const rival of [() => at(1), () => at(1, 9), () => at(0, 50, "runB")]) {

@@ -3,18 +3,9 @@ import { join } from "node:path";
 import type { Format } from "../../formats/format.ts";
 import { UsageError } from "../../util/errors.ts";
 import type { ResultLayout, Sink, SinkOptions } from "../../model/sink.ts";
-import { occupiedError } from "../marker_rules.ts";
-import { unlessMissing } from "../../util/disk.ts";
-import { folderOutput } from "./output/part_folder.ts";
 import { type FolderLayout, openPartSink } from "./output/part_sink.ts";
-import { listPartitions } from "./output/part_tree.ts";
+import { SPARK_LOG_FOLDER } from "./output/part_tree.ts";
 import { HIVE_NULL_VALUE, partitionFolderName } from "./output/partition_name.ts";
-import { explainingDiskErrors } from "./output/refusals.ts";
-
-/** Where a folder has this, Spark reads the parts that it lists and no others. */
-const SPARK_LOG_FOLDER = "_spark_metadata";
-/** As in `part-00001-UUID.c000.snappy.parquet`, and its hidden checksum. */
-const SPARK_FILE = /^\.?part-\d+-[0-9a-f-]{36}[.-]c\d+(?:\.\w+)??((?!\.crc)\.\w+)(?:\.crc)?$/;
 
 /**
  * No value gets Hive's name for null, since pandas fails on a folder that has it, even escaped.
@@ -52,17 +43,6 @@ const LAYOUTS: Readonly<Record<"flink" | "hive", FolderLayout>> = {
   },
 };
 
-/** Needs no lock or fence, since no writer of Eddy's has files of these names. */
-async function removeSparkOutput(folder: string, { extensions }: Format): Promise<void> {
-  for await (const { partition, files } of listPartitions(folder)) {
-    for (const name of files) {
-      if (!extensions.includes(SPARK_FILE.exec(name)?.[1] ?? "")) continue;
-      await unlessMissing(Deno.remove(join(folder, partition, name)));
-    }
-  }
-  await unlessMissing(Deno.remove(join(folder, SPARK_LOG_FOLDER), { recursive: true }));
-}
-
 /** Opens a folder of parts, which other programs can read at any moment. */
 export async function openFolderSink(
   format: Format,
@@ -71,20 +51,20 @@ export async function openFolderSink(
   options: SinkOptions,
 ): Promise<Sink> {
   const codec = await format.loadParts!();
-  if (codec.layout === "hive") {
-    if (Object.keys(results.fields).every((name) => name === results.partitionBy)) {
-      throw new UsageError(
-        `Cannot write ${format.title} to ${folder}: its files would have no column.`,
-        { place: folder, remedy: "Add one to the results, or take partitionBy out of the job." },
-      );
-    }
-    const output = folderOutput(folder);
-    if (options.overwrite) {
-      await explainingDiskErrors(output, () => removeSparkOutput(folder, format));
-    } else if (existsSync(join(folder, SPARK_LOG_FOLDER))) {
-      throw occupiedError(output, `the log of a Spark job, ${SPARK_LOG_FOLDER}`);
-    }
+  const hasNoColumn = Object.keys(results.fields).every((name) => name === results.partitionBy);
+  if (codec.layout === "hive" && hasNoColumn) {
+    throw new UsageError(
+      `Cannot write ${format.title} to ${folder}: its files would have no column.`,
+      { place: folder, remedy: "Add one to the results, or take partitionBy out of the job." },
+    );
   }
   const parts = { name: format.name, ...codec, ...LAYOUTS[codec.layout] };
-  return await openPartSink(parts, folder, results, options);
+  const sink = await openPartSink(parts, folder, results, options);
+  if (existsSync(join(folder, SPARK_LOG_FOLDER))) {
+    options.notify(
+      `${folder} has the log of a Spark job, so Spark's readers will not see Eddy's parts. Once ` +
+        `that job has stopped, move ${SPARK_LOG_FOLDER} away.`,
+    );
+  }
+  return sink;
 }

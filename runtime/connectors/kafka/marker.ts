@@ -1,12 +1,14 @@
 /** The record that says which outbox of which run a topic has last received. */
+import type { JournalPage } from "../journal.ts";
 import type { Marker, UnreadableMarker } from "../marker_rules.ts";
-import { lastValue } from "./read_range.ts";
+import { lastValue, readRange } from "./read_range.ts";
 import type { TopicMetadata } from "./requests.ts";
 import type { TopicShape } from "./topic_creation.ts";
 import type { TopicLookup } from "./topic_lookup.ts";
 import type { KafkaMessage } from "./topic_writer.ts";
 
-const VERSION = 1;
+/** Version 1 has no history. */
+const VERSION = 2;
 const FIRST_TAIL_OFFSETS = 16;
 
 export const MARKER_TOPIC_SHAPE: TopicShape = {
@@ -27,8 +29,56 @@ export function markerTopicOf(topic: string): string {
   return `${topic}.eddy-marker`;
 }
 
-export function markerMessage(topic: string, marker: TopicMarker): KafkaMessage {
-  return { key: topic, value: JSON.stringify({ version: VERSION, ...marker }), partition: 0 };
+/** The marker comes last, where a reader looks for it. Compaction keeps one page for each slot. */
+export function markerMessages(
+  topic: string,
+  marker: TopicMarker,
+  pages: readonly JournalPage[],
+): KafkaMessage[] {
+  return [
+    ...pages.map(({ slot, text }) => ({ key: pageKey(topic, slot), value: text, partition: 0 })),
+    { key: topic, value: JSON.stringify({ version: VERSION, ...marker }), partition: 0 },
+  ];
+}
+
+function pageKey(topic: string, slot: number): string {
+  return `${topic}/journal/${slot}`;
+}
+
+async function offsetsOf(lookup: TopicLookup, metadata: TopicMetadata) {
+  const only = new Map([[0, metadata.partitions[0]]]);
+  const earliest = (await lookup.offsets(only, "earliest")).get(0)!;
+  return { earliest, end: (await lookup.offsets(only, "stable")).get(0)! };
+}
+
+/** Finds pages of the journal from the newest back, and reads no more of the topic than it must. */
+export class PageFinder {
+  readonly #texts = new Map<string, string>();
+  #unreadEnd: number | undefined;
+  #stepOffsets = FIRST_TAIL_OFFSETS;
+
+  constructor(private readonly lookup: TopicLookup, private readonly topic: string) {}
+
+  async find(slot: number): Promise<string | undefined> {
+    const { lookup } = this, key = pageKey(this.topic, slot), utf8 = new TextDecoder();
+    while (!this.#texts.has(key)) {
+      const metadata = await lookup.describe();
+      if (!metadata) break;
+      const { earliest, end: logEnd } = await offsetsOf(lookup, metadata);
+      const end = this.#unreadEnd ?? logEnd, start = Math.max(earliest, end - this.#stepOffsets);
+      if (start >= end) break;
+      const found = new Map<string, string>(), range = { partition: 0, start, end };
+      const batches = readRange(lookup, metadata, range, (bytes, from, to, message) => {
+        found.set(utf8.decode(message.key() ?? undefined), utf8.decode(bytes.subarray(from, to)));
+        return undefined;
+      });
+      while (!(await batches.next()).done);
+      for (const [name, text] of found) this.#texts.getOrInsert(name, text);
+      this.#unreadEnd = start;
+      this.#stepOffsets *= 2;
+    }
+    return this.#texts.get(key);
+  }
 }
 
 /**
@@ -39,9 +89,7 @@ export async function readMarker(
   metadata: TopicMetadata,
   topicId: string | null,
 ): Promise<Marker | UnreadableMarker | undefined> {
-  const only = new Map([[0, metadata.partitions[0]]]);
-  const earliest = (await lookup.offsets(only, "earliest")).get(0)!;
-  const end = (await lookup.offsets(only, "stable")).get(0)!;
+  const { earliest, end } = await offsetsOf(lookup, metadata);
   // Compaction spares the newest segment, which may hold a week of markers.
   for (let tail = FIRST_TAIL_OFFSETS;; tail *= 16) {
     const start = Math.max(end - tail, earliest);
@@ -57,9 +105,10 @@ export async function readMarker(
 
 function parseMarker(text: string): TopicMarker | undefined {
   try {
-    const { version, runId, sequence, topicId = null } = JSON.parse(text);
-    const isSound = version === VERSION && typeof runId === "string" && Number.isInteger(sequence);
-    return isSound ? { runId, sequence, topicId } : undefined;
+    const { version, runId, sequence, topicId = null, history } = JSON.parse(text);
+    const isSound = version >= 1 && version <= VERSION && typeof runId === "string" &&
+      Number.isInteger(sequence);
+    return isSound ? { runId, sequence, topicId, history } : undefined;
   } catch {
     return undefined;
   }

@@ -1,11 +1,18 @@
 import { Buffer } from "node:buffer";
 import { EddyError, messageOf } from "../../util/errors.ts";
-import type { Outbox, Sink, SinkOptions } from "../../model/sink.ts";
+import type { Outbox, Sink, SinkJournal, SinkOptions } from "../../model/sink.ts";
 import { Outage, retryOutages } from "../../util/retry.ts";
-import { MarkerRules } from "../marker_rules.ts";
+import type { JournalPage } from "../journal.ts";
+import { type Marker, MarkerRules } from "../marker_rules.ts";
 import { makeContact } from "./contact.ts";
 import { transactionRefused } from "./failures.ts";
-import { MARKER_TOPIC_SHAPE, markerMessage, markerTopicOf, readMarker } from "./marker.ts";
+import {
+  MARKER_TOPIC_SHAPE,
+  markerMessages,
+  markerTopicOf,
+  PageFinder,
+  readMarker,
+} from "./marker.ts";
 import type { TopicMetadata } from "./requests.ts";
 import { ensureTopic } from "./topic_creation.ts";
 import type { KafkaTopic } from "./address.ts";
@@ -48,7 +55,7 @@ interface Epoch {
   readonly markerTopic: TopicMetadata;
   readonly topicId: string | null;
   /** It stays true, since any other write would end the epoch. */
-  sequence: number;
+  marker: Marker;
 }
 
 /**
@@ -72,8 +79,8 @@ class KafkaSink<Item> implements Sink<Item> {
     this.#rows = new TopicWriter(new TopicLookup(target));
     this.#markers = new TopicWriter(new TopicLookup({ ...target, topic: markerTopicOf(topic) }));
     this.#place = `Topic ${topic} on ${brokers.join(",")}`;
-    const { isForDeadLetters } = options, overwriting = "Write after its messages";
-    this.#rules = new MarkerRules({ place: this.#place, isForDeadLetters, overwriting }, options);
+    const { isForDeadLetters } = options;
+    this.#rules = new MarkerRules({ place: this.#place, isForDeadLetters }, options);
   }
 
   async open(): Promise<void> {
@@ -90,22 +97,29 @@ class KafkaSink<Item> implements Sink<Item> {
     });
   }
 
-  async publish({ sequence, items }: Outbox<Item>): Promise<void> {
-    const { runId, onStep } = this.options;
-    const messages = Array.from(items, (item) => this.toMessage(item));
+  get journal(): SinkJournal {
+    return this.#rules.journal(() => {
+      const finder = new PageFinder(this.#markers.lookup, this.target.topic);
+      return (slot) => this.#withRetries(() => finder.find(slot));
+    });
+  }
+
+  async publish(outbox: Outbox<Item>): Promise<void> {
+    const { onStep } = this.options;
+    const messages = Array.from(outbox.items, (item) => this.toMessage(item));
     const load = async () => {
       this.#epoch ??= await this.#fenceAndClaim();
-      return { runId, sequence: this.#epoch.sequence };
+      return this.#epoch.marker;
     };
-    const write = async () => {
+    const write = async (marker: Marker, pages: readonly JournalPage[]) => {
       onStep("kafka: before the transaction");
-      await this.#commit(this.#epoch!, sequence, this.#fitted(messages));
+      await this.#commit(this.#epoch!, marker, this.#fitted(messages), pages);
       onStep("kafka: after the commit");
     };
     await this.#withRetries(async () => {
       for (;;) {
         try {
-          return void await this.#rules.publishOnce(sequence, load, write);
+          return void await this.#rules.publishOnce(outbox, load, write);
         } catch (error) {
           if (!this.#learnLimit(error)) throw error;
           this.#epoch = undefined;
@@ -120,7 +134,7 @@ class KafkaSink<Item> implements Sink<Item> {
     return Promise.resolve();
   }
 
-  #withRetries(attempt: () => Promise<void>): Promise<void> {
+  #withRetries<Result>(attempt: () => Promise<Result>): Promise<Result> {
     return retryOutages(this.#place, this.options, () =>
       attempt().catch((thrown) => {
         this.#epoch = undefined;
@@ -139,34 +153,33 @@ class KafkaSink<Item> implements Sink<Item> {
     const { metadata: { topicId } } = await ensureTopic(this.#rows.lookup, {});
     const { metadata: markerTopic } = await ensureTopic(this.#markers.lookup, MARKER_TOPIC_SHAPE);
     const transactor = await Transactor.fence(this.#markers.lookup, this.#transactionalId);
-    const { decision, sequence } = await this.#decideClaim(markerTopic, topicId);
-    const epoch = { transactor, markerTopic, topicId, sequence };
-    if (decision === "take over") {
-      await this.#commit(epoch, 0, []);
-      this.options.notify(
-        `${this.#place} is now this run's. The other run's messages stay in it: to be rid of ` +
-          "them, delete the topic.",
-      );
-    }
-    this.#rules.claimed(sequence);
+    const { decision, marker } = await this.#decideClaim(markerTopic, topicId);
+    const epoch = { transactor, markerTopic, topicId, marker };
+    if (decision === "add") await this.#commit(epoch, marker, [], []);
+    this.#rules.claimed(marker.sequence);
     return epoch;
   }
 
   /** Only a marker shows that a topic is another run's: messages with none are no obstacle. */
   async #decideClaim(markerTopic: TopicMetadata, topicId: string | null) {
-    const marker = await readMarker(this.#markers.lookup, markerTopic, topicId);
-    const decision = await this.#rules.decideClaim(marker, () => marker !== undefined);
-    return { decision, sequence: this.#rules.isOwn(marker) ? marker.sequence : 0 };
+    const rules = this.#rules, found = await readMarker(this.#markers.lookup, markerTopic, topicId);
+    const decision = await rules.decideClaim(found, { holdsData: () => found !== undefined });
+    return { decision, marker: rules.isOwn(found) ? found : rules.firstMarker(found) };
   }
 
-  async #commit(epoch: Epoch, sequence: number, messages: KafkaMessage[]): Promise<void> {
+  async #commit(
+    epoch: Epoch,
+    marker: Marker,
+    messages: KafkaMessage[],
+    pages: readonly JournalPage[],
+  ): Promise<void> {
     const { transactor, markerTopic, topicId } = epoch;
     const { topic } = this.target;
     // Looked up each time, so that added partitions are used as other producers use them.
     const metadata = await this.#rows.lookup.describe();
     if (metadata?.topicId !== topicId) throw new Error("the topic was deleted");
     const rows = this.#rows.place(messages, metadata);
-    const marker = markerMessage(topic, { runId: this.options.runId, sequence, topicId });
+    const markers = markerMessages(topic, { ...marker, topicId }, pages);
     await transactor.begin([
       { topic: this.#markers.lookup.topic, partitions: [0] },
       ...rows.size > 0 ? [{ topic, partitions: [...rows.keys()] }] : [],
@@ -175,7 +188,7 @@ class KafkaSink<Item> implements Sink<Item> {
       await this.#rows.write(rows, metadata, transactor);
       this.options.onStep("kafka: inside the transaction");
       await this.#markers.write(
-        this.#markers.place([marker], markerTopic),
+        this.#markers.place(markers, markerTopic),
         markerTopic,
         transactor,
       );
@@ -186,7 +199,7 @@ class KafkaSink<Item> implements Sink<Item> {
       throw error;
     }
     await transactor.end("commit");
-    epoch.sequence = sequence;
+    epoch.marker = marker;
   }
 
   #fitted(messages: SinkMessage[]): SinkMessage[] {

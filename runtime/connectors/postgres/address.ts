@@ -12,15 +12,21 @@ export interface PostgresAddress {
   readonly table: string;
   /** The parameters of the address, and of the variables for those that it lacks. */
   readonly settings: Readonly<Partial<Record<Setting, string>>>;
+  /** What a sink does with a row whose key is in the table. Default: it stops. */
+  readonly onConflict?: "update" | "ignore";
+  /** The columns of that key. Default: the table tells. */
+  readonly conflictKey?: readonly string[];
   readonly connectTimeoutMs: number;
   readonly replyTimeoutMs: number;
   /** Names the table for the user, without secrets. */
   readonly place: string;
 }
 
-/** Each parameter with libpq's variable for it. `table` and `reply_timeout` are Eddy's own. */
+/** Each parameter with libpq's variable for it. Those with none are Eddy's own. */
 const VARIABLES = {
   table: undefined,
+  on_conflict: undefined,
+  key: undefined,
   host: "PGHOST",
   port: "PGPORT",
   user: "PGUSER",
@@ -67,6 +73,7 @@ export function parseAddress(url: string): PostgresAddress {
   }
   return {
     ...{ host, port, user, password, database, schema, table, settings },
+    ...conflictRuleOf(settings),
     connectTimeoutMs: timeoutMsOf(settings, "connect_timeout", 10),
     replyTimeoutMs: timeoutMsOf(settings, "reply_timeout", 30),
     place: `Postgres table ${schema}.${table} at ${host}:${port}/${database}`,
@@ -106,6 +113,21 @@ function settingsOf(url: string): Settings {
     settings[name as Setting] = decode(value.join("="));
   }
   return settings;
+}
+
+function conflictRuleOf(
+  { on_conflict, key }: Settings,
+): Pick<PostgresAddress, "onConflict" | "conflictKey"> {
+  if (on_conflict === undefined && key === undefined) return {};
+  const onConflict = on_conflict?.toLowerCase();
+  if (onConflict === "update" || onConflict === "ignore") {
+    return { onConflict, conflictKey: key?.split(",").map((name) => unquoteName(name.trim())) };
+  }
+  throw new UsageError(
+    onConflict === undefined
+      ? "The key in a Postgres address needs on_conflict=update or on_conflict=ignore."
+      : "Postgres's on_conflict must be update or ignore.",
+  );
 }
 
 function unquoteName(written: string): string {

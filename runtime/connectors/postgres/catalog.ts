@@ -49,3 +49,8 @@ export async function describeTable(connection: Connection, table: string): Prom
 export function quoteName(...parts: string[]): string {
   return parts.map((part) => `"${part.replaceAll('"', '""')}"`).join(".");
 }
+
+/** The table of the connection's address, for SQL. */
+export function tableNameOf({ address }: Connection): string {
+  return quoteName(address.schema, address.table);
+}

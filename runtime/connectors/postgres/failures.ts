@@ -8,6 +8,8 @@ import { Outage } from "../../util/retry.ts";
  */
 const PASSING_STATE = /^(?:08|40|53|57|58|55P03|25P03|25006)/;
 
+export const INSUFFICIENT_PRIVILEGE = "42501";
+
 /** The server will not do what was asked, however often. */
 export class Refusal extends Error {
   override readonly name = "Refusal";

@@ -1,21 +1,23 @@
 import { RunError } from "../../util/errors.ts";
-import type { Outbox, ResultLayout, Sink, SinkOptions } from "../../model/sink.ts";
+import type { Outbox, ResultLayout, Sink, SinkJournal, SinkOptions } from "../../model/sink.ts";
 import { retryOutages } from "../../util/retry.ts";
 import { setting } from "../../util/setting.ts";
 import { MarkerRules } from "../marker_rules.ts";
-import { parseAddress } from "./address.ts";
-import { quoteName } from "./catalog.ts";
+import { parseAddress, type PostgresAddress } from "./address.ts";
+import { tableNameOf } from "./catalog.ts";
 import { claimTable } from "./claim.ts";
 import { Connection } from "./connection.ts";
 import { Refusal } from "./failures.ts";
-import type { Binding } from "./fit.ts";
-import { insertRows } from "./insert.ts";
+import { type Insert, insertRows } from "./insert.ts";
 import { beginLocked } from "./lock.ts";
-import { MARKER_TABLE, readMarker, writeMarker } from "./marker.ts";
+import { MARKER_TABLE, readMarker, readPage, type TableMarker, writeMarker } from "./marker.ts";
+
+const UNIQUE_VIOLATION = "23505";
 
 /** What to do after a refusal, by the start of its SQLSTATE. */
 const ADVICE = [
-  ["23505", "Delete the row that is in the way, or drop the constraint"],
+  ["23503", "Resolve or drop the foreign key"],
+  ["23514", "Add the partition that is missing, or loosen the constraint"],
   ["23", "Drop or loosen the constraint"],
   ["22", "Give the column a type that holds the value"],
   ["42501", `Grant the right, on the table and on ${MARKER_TABLE} in its schema`],
@@ -35,7 +37,7 @@ export async function openPostgresSink(
 
 class PostgresSink implements Sink {
   #connection: Connection;
-  #bindings: readonly Binding[] = [];
+  #insert: Insert | undefined;
   readonly #options: SinkOptions;
   readonly #rules: MarkerRules;
   readonly #columnsWithNul = new Set<string>();
@@ -43,14 +45,18 @@ class PostgresSink implements Sink {
   constructor(connection: Connection, options: SinkOptions) {
     this.#connection = connection;
     this.#options = options;
-    const { place } = connection.address, overwriting = "Delete all its rows";
-    this.#rules = new MarkerRules({ place, overwriting, addsToUnmarked: true }, options);
+    const { place } = connection.address;
+    this.#rules = new MarkerRules({ place, deletes: "rows", addsToUnmarked: true }, options);
   }
 
   async claim({ fields }: ResultLayout): Promise<void> {
-    this.#bindings = await this.#withRetries((link) =>
+    this.#insert = await this.#withRetries((link) =>
       claimTable(link, fields, this.#rules, this.#options)
     );
+  }
+
+  get journal(): SinkJournal {
+    return this.#rules.journal(() => (slot) => this.#withRetries((link) => readPage(link, slot)));
   }
 
   publish(outbox: Outbox): Promise<void> {
@@ -61,15 +67,21 @@ class PostgresSink implements Sink {
     return this.#connection.close();
   }
 
-  async #commit(connection: Connection, { sequence, items }: Outbox): Promise<void> {
+  async #commit(connection: Connection, outbox: Outbox): Promise<void> {
     const { onStep } = this.#options;
-    const { schema, table } = connection.address;
     onStep("before commit");
-    await beginLocked(connection, [quoteName(schema, table)]);
-    const load = () => readMarker(connection);
-    const wrote = await this.#rules.publishOnce(sequence, load, async (marker) => {
-      await insertRows(connection, this.#bindings, items, this.#onNul);
-      await writeMarker(connection, marker);
+    await beginLocked(connection, [tableNameOf(connection)]);
+    let found: TableMarker | undefined;
+    const load = async () => found = await readMarker(connection);
+    const wrote = await this.#rules.publishOnce(outbox, load, async (marker, pages) => {
+      const ownRows = await insertRows(
+        connection,
+        this.#insert!,
+        outbox.items,
+        found!.ownRows,
+        this.#onNul,
+      );
+      await writeMarker(connection, { ...marker, ownRows }, pages);
       onStep("during commit");
       await connection.query("COMMIT");
       onStep("after commit");
@@ -89,7 +101,7 @@ class PostgresSink implements Sink {
         return await transaction(this.#connection);
       } catch (thrown) {
         this.#connection.destroy();
-        throw thrown instanceof Refusal ? refusalError(address.place, thrown) : thrown;
+        throw thrown instanceof Refusal ? refusalError(address, thrown) : thrown;
       }
     });
   }
@@ -104,8 +116,19 @@ class PostgresSink implements Sink {
   };
 }
 
-function refusalError(place: string, { message, sqlState }: Refusal): RunError {
-  const [, advice = "Fix that"] = ADVICE.find(([start]) => sqlState.startsWith(start)) ?? [];
+function adviceFor({ onConflict }: PostgresAddress, sqlState: string): string {
+  if (sqlState !== UNIQUE_VIOLATION) {
+    return ADVICE.find(([start]) => sqlState.startsWith(start))?.[1] ?? "Fix that";
+  }
+  return onConflict
+    ? "That is another key than on_conflict goes by. Name it in the address with &key=COLUMN,COLUMN " +
+      "or change the row that is in the way"
+    : "Add &on_conflict=ignore to the address to keep the row that is there, or " +
+      "&on_conflict=update to replace its values";
+}
+
+function refusalError(address: PostgresAddress, { message, sqlState }: Refusal): RunError {
+  const { place } = address, advice = adviceFor(address, sqlState);
   return new RunError(`Cannot write to ${place}: ${message}.`, {
     place,
     remedy: `${advice}, and run again: with the same ${setting("state")}, no row is lost ` +

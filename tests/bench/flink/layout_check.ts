@@ -53,7 +53,7 @@ async function writeWithEddy(output: string): Promise<void> {
     ...Object.fromEntries(CELLS.map(({ name, kind }, at) => [name, valueOf(kind, each[`c${at}`])])),
   }));
   const sink = await openCsvSink(output, { fields, partitionBy: "campaign_id" }, {
-    ...{ runId: "layout", committedSequence: 0, publishedSequence: 0, overwrite: false },
+    ...{ runId: "layout", committedSequence: 0, publishedSequence: 0 },
     ...{ notify: console.error, onStep() {} },
   });
   await sink.publish({ sequence: 1, wallMs: Date.now(), items }).finally(() => sink.close());

@@ -57,7 +57,11 @@ function assertSameView(reader: Reader, eddy: View, spark: View): void {
 async function writePartitions(folder: string, values: (string | null)[]): Promise<string> {
   const fields = { place: field.integer(), key: field.text().optional() };
   await publishAll(
-    openParquetSink(folder, { fields, partitionBy: "key" }, sinkOptions({ overwrite: true })),
+    openParquetSink(
+      folder,
+      { fields, partitionBy: "key" },
+      sinkOptions({ ifOccupied: "deleteAllOutput" }),
+    ),
     outbox(1, values.map((key, place) => ({ place, key }))),
   );
   return folder;

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import type { SinkOptions } from "../../../model/sink.ts";
-import type { MarkerRules, OutputName } from "../../marker_rules.ts";
+import type { OutputName } from "../../marker_refusals.ts";
+import type { MarkerRules } from "../../marker_rules.ts";
 import { makeFolder, namesIn, orMissing, sizeOf, unlessMissing } from "../../../util/disk.ts";
 import { inUseError, supersededError } from "./refusals.ts";
 import { listWorkFolders, WorkFolder } from "./work_folder.ts";
@@ -33,8 +34,9 @@ export class Claim {
     const lockPath = join(controlFolder, `lock${suffix}`);
     // Asked first, so that a refusal leaves nothing behind among someone else's files.
     if (!await unlessMissing(Deno.stat(controlFolder))) {
-      await rules.decideClaim(undefined, output.holdsData);
+      await rules.decideClaim(undefined, output);
     }
+    if (rules.mayBeAhead) dropLostGenerations(output, rules);
     refuseRivals(output, rules, lockPath);
 
     await makeFolder(controlFolder);
@@ -93,6 +95,13 @@ export class Claim {
 /** Whether a higher generation of this run has opened the output. */
 export function isSuperseded(output: Output, rules: MarkerRules): boolean {
   return listLocks(output.controlFolder).some((lock) => rules.rank(lock) === "later");
+}
+
+/** A state that has lost commits may have lost generations too, whose locks would keep it out. */
+function dropLostGenerations(output: Output, rules: MarkerRules): void {
+  for (const lock of listLocks(output.controlFolder)) {
+    if (rules.rank(lock) === "later" && !isHeld(lock)) orMissing(() => Deno.removeSync(lock.path));
+  }
 }
 
 function refuseRivals(output: Output, rules: MarkerRules, ownLockPath: string): void {

@@ -1,16 +1,17 @@
-import type { Outbox, Sink, SinkOptions } from "../../../model/sink.ts";
-import { MarkerRules } from "../../marker_rules.ts";
+import type { Outbox, Sink, SinkJournal, SinkOptions } from "../../../model/sink.ts";
+import { type Marker, MarkerRules } from "../../marker_rules.ts";
 import { Claim, isSuperseded, type Output } from "./claim.ts";
+import { pageReader, writePages } from "./marker.ts";
 import { explainingDiskErrors, supersededError } from "./refusals.ts";
 import type { WorkFolder } from "./work_folder.ts";
 
 /** Adds outboxes to a claimed output. It is thrown away after any failure. */
 export interface OutputWriter<Item> {
-  /** The last outbox in the output. */
-  readonly sequence: number;
+  /** Where the output stands. */
+  readonly marker: Marker;
   /** False when the output is no longer as this writer left it. */
   isCurrent(): boolean;
-  write(outbox: Outbox<Item>): Promise<void>;
+  write(outbox: Outbox<Item>, marker: Marker): Promise<void>;
   /** Removes what only speeds up a running sink. */
   cleanUp(): Promise<void>;
 }
@@ -45,14 +46,18 @@ export class ClaimedSink<Item> implements Sink<Item> {
     }
   }
 
+  get journal(): SinkJournal {
+    return this.rules.journal(() => pageReader(this.output.controlFolder));
+  }
+
   publish(outbox: Outbox<Item>): Promise<void> {
-    const { runId } = this.options;
-    const load = async () => ({ runId, sequence: (await this.#currentWriter()).sequence });
+    const load = async () => (await this.#currentWriter()).marker;
     return this.#asOwner(() =>
-      this.rules.publishOnce(outbox.sequence, load, async () => {
+      this.rules.publishOnce(outbox, load, async (marker, pages) => {
         const writer = this.#writer!;
         this.#writer = undefined;
-        await writer.write(outbox);
+        writePages(this.#claim!.work, pages);
+        await writer.write(outbox, marker);
         this.#writer = writer;
       })
     );
@@ -87,7 +92,7 @@ export class ClaimedSink<Item> implements Sink<Item> {
 
     this.#writer = undefined;
     const writer = await this.recover(this.rules, this.#claim.work);
-    this.rules.claimed(writer.sequence);
+    this.rules.claimed(writer.marker.sequence);
     return this.#writer = writer;
   }
 

@@ -1,11 +1,12 @@
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { crc32 } from "node:zlib";
+import type { JournalPage, PageReader } from "../../journal.ts";
 import type { Marker, UnreadableMarker } from "../../marker_rules.ts";
 import { appendDurably, orMissing, syncFolder, unlessMissing } from "../../../util/disk.ts";
 import type { WorkFolder } from "./work_folder.ts";
 
-/** The format of the markers that this release writes. */
-export const MARKER_VERSION = 1;
+/** The format of the markers that this release writes. Version 1 has only some of its fields. */
+export const MARKER_VERSION = 2;
 
 /** Where the marker lies in an output's hidden folder. */
 export function markerPath(controlFolder: string): string {
@@ -28,7 +29,7 @@ export async function readMarker<Content extends Marker>(
           `Eddy (this one reads version ${MARKER_VERSION})`,
       };
     }
-    const sound = version === MARKER_VERSION && checksum === crc32(JSON.stringify(marker));
+    const sound = version >= 1 && checksum === crc32(JSON.stringify(marker));
     return sound ? marker : damaged;
   } catch {
     return damaged;
@@ -50,4 +51,25 @@ export async function writeMarker(
   Deno.renameSync(draft, markerPath(work.controlFolder));
   await syncFolder(work.controlFolder);
   onStep("marker replaced");
+}
+
+function pagePath(controlFolder: string, slot: number): string {
+  return join(controlFolder, "journal", String(slot));
+}
+
+/** Not synced: a page that a power cut takes only shortens the journal. */
+export function writePages(work: WorkFolder, pages: readonly JournalPage[]): void {
+  const draft = work.file("page.draft");
+  for (const { slot, text } of pages) {
+    const path = pagePath(work.controlFolder, slot);
+    Deno.writeTextFileSync(draft, text);
+    Deno.mkdirSync(dirname(path), { recursive: true });
+    // A rename over a file would make some file systems flush the new one.
+    orMissing(() => work.discard(path));
+    Deno.renameSync(draft, path);
+  }
+}
+
+export function pageReader(controlFolder: string): PageReader {
+  return (slot) => unlessMissing(Deno.readTextFile(pagePath(controlFolder, slot)));
 }

@@ -2,7 +2,7 @@ import { dirname, join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import type { Column } from "../../../formats/format.ts";
 import type { SinkOptions } from "../../../model/sink.ts";
-import { type Marker, type MarkerRules, occupiedError } from "../../marker_rules.ts";
+import type { Marker, MarkerRules } from "../../marker_rules.ts";
 import type { Output } from "./claim.ts";
 import {
   appendDurably,
@@ -13,7 +13,7 @@ import {
   unlessMissing,
 } from "../../../util/disk.ts";
 import { readMarker, writeMarker } from "./marker.ts";
-import { holdsParts, removeParts } from "./part_tree.ts";
+import { type Clearing, holdsParts, removeParts } from "./part_tree.ts";
 import type { WorkFolder } from "./work_folder.ts";
 
 /** What a reader must know to understand a folder's parts. */
@@ -38,8 +38,10 @@ export interface OpenPart {
 /** The marker of a folder of parts. */
 export interface FolderMarker extends Marker {
   readonly shape: FolderShape;
-  /** True while the parts of an earlier output are being removed. */
-  readonly clearing: boolean;
+  /** The earlier runs whose parts may be in the folder. */
+  readonly earlierRuns?: readonly string[];
+  /** Set while the parts of an earlier output are being removed. */
+  readonly clearing: Clearing | false;
   readonly openParts: readonly OpenPart[];
   /** Where the last outbox's staged files belong. Those still staged have yet to be moved. */
   readonly moves: readonly Move[];
@@ -57,9 +59,18 @@ export interface Move {
 export function folderOutput(folder: string): Output {
   return {
     place: folder,
+    deletes: "part files",
     controlFolder: join(folder, ".eddy-sink"),
     holdsData: () => holdsParts(folder),
   };
+}
+
+/** Whether readers can take parts of both shapes for one table. */
+function isAlike(a: FolderShape, b: FolderShape): boolean {
+  const [one, other] = [a, b].map((shape) => (
+    { ...shape, columns: shape.columns.map((column) => ({ ...column, nullable: true })) }
+  ));
+  return isDeepStrictEqual(one, other);
 }
 
 /**
@@ -82,27 +93,39 @@ export class PartFolder {
     output: Output,
     shape: FolderShape,
     rules: MarkerRules,
-    { runId, onStep }: SinkOptions,
+    { notify, onStep }: SinkOptions,
     work: WorkFolder,
   ): Promise<PartFolder> {
     const found = await readMarker<FolderMarker>(output.controlFolder);
-    await rules.decideClaim(found, output.holdsData);
-    let own = rules.isOwn(found) ? found : undefined;
-    if (own && !isDeepStrictEqual(own.shape, shape)) {
-      if (!rules.mayOverwrite && await output.holdsData()) {
-        throw occupiedError(output, "rows with other columns or in another format");
-      }
-      own = undefined;
+    const marker = found && "runId" in found ? found : undefined;
+    const misfit = marker && !isAlike(marker.shape, shape)
+      ? "rows with other columns or in another format"
+      : undefined;
+    const { mayDeleteAll } = rules;
+    const decision = await rules.decideClaim(found, { holdsData: output.holdsData, misfit });
+    const earlierRuns = decision === "start" || !marker
+      ? []
+      : [...marker.earlierRuns ?? [], ...marker.sequence > 0 ? [marker.runId] : []];
+    const first = { ...rules.firstMarker(found), shape, earlierRuns, openParts: [], moves: [] };
+    const fresh: FolderMarker = { ...first, clearing: false };
+    const folder = new PartFolder(output, work, onStep, decision === "resume" ? marker! : fresh);
+    if (marker && (decision === "resume" || decision === "add")) {
+      const { moves } = marker;
+      await folder.#move(moves.filter(({ staged }) => sizeOf(work.file(staged)) !== undefined));
     }
-    const fresh = { runId, sequence: 0, shape, clearing: false, openParts: [], moves: [] };
-    const folder = new PartFolder(output, work, onStep, own ?? fresh);
-    if (own && !own.clearing) {
-      await folder.#move(own.moves.filter(({ staged }) => sizeOf(work.file(staged)) !== undefined));
-    } else {
+    if (decision === "start" || decision === "add") await folder.#setMarker(fresh);
+    else if (decision !== "resume") {
       // Disowned first, so that the earlier run cannot resume on what a crash leaves of its parts.
-      if (await output.holdsData()) await folder.#setMarker({ ...fresh, clearing: true });
-      await removeParts(output.place, work, onStep);
-      await folder.#setMarker(fresh);
+      const clearing = decision === "delete own" ? "own" : mayDeleteAll ? "all" : true;
+      await folder.#setMarker({ ...first, clearing });
+    }
+    const { clearing, earlierRuns: runs = [] } = folder.marker;
+    if (clearing) {
+      const keptCount = await removeParts(output.place, clearing, runs, work, onStep);
+      await folder.#setMarker({ ...folder.marker, clearing: false, earlierRuns: [] });
+      if (keptCount > 0) {
+        notify(`${output.place} keeps the part files that Eddy did not write: ${keptCount}.`);
+      }
     }
     await work.empty();
     await syncFolder(work.path);
@@ -129,7 +152,7 @@ export class PartFolder {
   }
 
   /** Makes staged files visible. Those of one partition appear in the order given. */
-  async commit(change: Pick<FolderMarker, "sequence" | "openParts" | "moves">): Promise<void> {
+  async commit(change: Marker & Pick<FolderMarker, "openParts" | "moves">): Promise<void> {
     await syncFolder(this.work.path);
     await this.#setMarker({ ...this.current, ...change });
     await this.#move(change.moves);

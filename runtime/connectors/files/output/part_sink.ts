@@ -6,6 +6,7 @@ import { UsageError } from "../../../util/errors.ts";
 import { columnsOf } from "../../../model/columns.ts";
 import type { Row } from "../../../model/schema.ts";
 import type { Items, Outbox, ResultLayout, Sink, SinkOptions } from "../../../model/sink.ts";
+import type { Marker } from "../../marker_rules.ts";
 import { ClaimedSink, type OutputWriter } from "./claimed_sink.ts";
 import { type Chunks, forEachConcurrently, orMissing, sizeOf } from "../../../util/disk.ts";
 import { FolderLimit } from "./folder_limit.ts";
@@ -57,8 +58,8 @@ class PartWriter implements OutputWriter<Row> {
     if (partitionBy !== null) this.#limit = new FolderLimit(path, partitionBy);
   }
 
-  get sequence(): number {
-    return this.folder.marker.sequence;
+  get marker(): Marker {
+    return this.folder.marker;
   }
 
   /** Always, since each write looks at the parts that it extends. */
@@ -69,9 +70,9 @@ class PartWriter implements OutputWriter<Row> {
   /** A folder keeps nothing between outboxes but its marker. */
   async cleanUp(): Promise<void> {}
 
-  async write({ sequence, wallMs, items }: Outbox): Promise<void> {
+  async write({ sequence, wallMs, items }: Outbox, marker: Marker): Promise<void> {
     const { format } = this;
-    const groups = this.#groupByPartition(items);
+    const groups = items.length === 0 ? [] : this.#groupByPartition(items);
     this.#limit?.admit(groups.map(({ partition }) => partition));
     const openParts = new Map(
       this.folder.marker.openParts
@@ -104,7 +105,7 @@ class PartWriter implements OutputWriter<Row> {
     });
     const growing = written.filter((part) => format.mayGrow(part, groups.length));
     await this.folder.commit({
-      sequence,
+      ...marker,
       moves,
       openParts: [...openParts.values(), ...growing].slice(-OPEN_PARTS_MAX),
     });

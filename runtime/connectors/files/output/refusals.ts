@@ -1,6 +1,6 @@
 import { messageOf, RunError } from "../../../util/errors.ts";
 import { setting } from "../../../util/setting.ts";
-import { type OutputName, placeSettingOf } from "../../marker_rules.ts";
+import { lostStateRemedy, type OutputName, placeSettingOf } from "../../marker_refusals.ts";
 import { systemCodeOf } from "../../../util/disk.ts";
 
 /** Another live process has the output. */
@@ -11,7 +11,10 @@ export function inUseError(output: OutputName): RunError {
 
 /** A later coordinator of the same run has the output. */
 export function supersededError({ place }: OutputName): RunError {
-  return new RunError(`${place} was taken over by a newer coordinator of this run.`, { place });
+  return new RunError(
+    `${place} was taken over by a newer coordinator of this run, or the state has lost commits.`,
+    { place, remedy: lostStateRemedy() },
+  );
 }
 
 /** An outbox would bring a partitioned output to `count` folders. */
