@@ -35,17 +35,16 @@ export class ChartSeries {
     this.#steps = new Map(saved.map(([startMs, groups]) => [startMs, new Map(groups)]));
   }
 
-  add(rows: readonly Row[]): void {
+  add(row: Row): void {
     const { time, stepMs = 60_000, by, per, sum = [] } = this.chart, steps = this.#steps;
-    for (const row of rows) {
-      if (row[time] === null || this.chart.where?.(row) === false) continue;
-      const startMs = Math.floor(numberOf(row[time]) / stepMs) * stepMs;
-      if (!steps.has(startMs)) steps.set(startMs, new Map());
-      const values = sum.length === 0 ? [1] : sum.map((column) => numberOf(row[column]));
-      const group = by === undefined ? "" : String(row[by] ?? "(none)").slice(0, NAME_CHARS_MAX);
-      addTo(steps.get(startMs)!, group, [...values, per === undefined ? 0 : numberOf(row[per])]);
-    }
-    for (const startMs of this.#starts().slice(0, -LINE_STEPS)) steps.delete(startMs);
+    if (row[time] === null || this.chart.where?.(row) === false) return;
+    const startMs = Math.floor(numberOf(row[time]) / stepMs) * stepMs;
+    const isNewStep = !steps.has(startMs);
+    if (isNewStep) steps.set(startMs, new Map());
+    const values = sum.length === 0 ? [1] : sum.map((column) => numberOf(row[column]));
+    const group = by === undefined ? "" : String(row[by] ?? "(none)").slice(0, NAME_CHARS_MAX);
+    addTo(steps.get(startMs)!, group, [...values, per === undefined ? 0 : numberOf(row[per])]);
+    if (isNewStep && steps.size > LINE_STEPS) steps.delete(Math.min(...steps.keys()));
   }
 
   save(): SavedBook {
@@ -65,8 +64,10 @@ export class ChartSeries {
       return { title, kind, unit, series };
     }
     const withOpen = new ChartSeries(this.chart, this.save()), open = new ChartSeries(this.chart);
-    withOpen.add(openRows);
-    open.add(openRows);
+    for (const row of openRows) {
+      withOpen.add(row);
+      open.add(row);
+    }
     const closed = new ChartSeries(this.chart, this.save()), lastMs = this.#starts().at(-1);
     if (this.chart.lastStepIsOpen && lastMs !== undefined) {
       closed.#steps.delete(lastMs);

@@ -29,7 +29,6 @@ import { cursorsOf } from "./resume.ts";
 import type { OffsetMirror, RunSpec } from "./spec.ts";
 
 const HISTORY_MAX = 20;
-const SHOWN_AT_ONCE_MAX = 20_000;
 
 /** The state of a run at a barrier. */
 export interface Snapshot extends
@@ -210,17 +209,10 @@ export class Committer implements AsyncDisposable {
 
   #show(rows: Items<Row>, deadLetters: readonly string[]): void {
     const { observer, keepsResultSummary } = this.#spec;
-    if (keepsResultSummary) this.summary.addDeadLetters(deadLetters);
-    else if (!observer?.published) return;
-    const rest = rows[Symbol.iterator]();
-    for (let left = rows.length; left > 0; left -= SHOWN_AT_ONCE_MAX) {
-      const some: Row[] = Array.from(
-        { length: Math.min(left, SHOWN_AT_ONCE_MAX) },
-        () => rest.next().value,
-      );
-      observer?.published?.(some);
-      if (keepsResultSummary) this.summary.addRows(some);
-    }
+    observer?.published?.(rows);
+    if (!keepsResultSummary) return;
+    this.summary.addRows(rows);
+    this.summary.addDeadLetters(deadLetters);
   }
 
   #warnOfDroppedSinks(): void {

@@ -3,6 +3,7 @@ import { messageOf } from "../util/errors.ts";
 import type { Chart } from "../model/job.ts";
 import type { Json } from "../util/json.ts";
 import type { Row } from "../model/schema.ts";
+import type { Items } from "../model/sink.ts";
 import type { ResultsView } from "../model/status.ts";
 import { ChartSeries, type SavedBook } from "./chart_series.ts";
 import type { RunSpec } from "./spec.ts";
@@ -10,6 +11,7 @@ import type { RunSpec } from "./spec.ts";
 const ROWS_MAX = 500;
 const DEAD_LETTERS_MAX = 50;
 const TEXT_CHARS_MAX = 500;
+const ELEMENTS_MAX = 100;
 
 /** A summary as JSON. A chart is found by its declaration, so a changed one starts anew. */
 export interface SavedResultSummary {
@@ -18,11 +20,19 @@ export interface SavedResultSummary {
   readonly deadLetters: readonly Json[];
 }
 
+function shorten(key: string, value: unknown): unknown {
+  if (typeof value === "string" && value.length > TEXT_CHARS_MAX) {
+    return `${value.slice(0, TEXT_CHARS_MAX)}…`;
+  }
+  if (key === "" || typeof value !== "object" || value === null) return value;
+  const entries = Object.entries(value), more = `${entries.length - ELEMENTS_MAX} more`;
+  if (entries.length <= ELEMENTS_MAX) return value;
+  return Array.isArray(value)
+    ? [...value.slice(0, ELEMENTS_MAX), `… ${more}`]
+    : Object.fromEntries([...entries.slice(0, ELEMENTS_MAX), ["…", more]]);
+}
+
 function parseShortened(line: string): Json {
-  const shorten = (_: string, value: unknown): unknown =>
-    typeof value === "string" && value.length > TEXT_CHARS_MAX
-      ? `${value.slice(0, TEXT_CHARS_MAX)}…`
-      : value;
   return JSON.parse(line, shorten);
 }
 
@@ -48,9 +58,15 @@ export class ResultSummary {
     return this.#rows.at(-1) ?? null;
   }
 
-  addRows(rows: readonly Row[]): void {
-    for (const book of this.#books.values()) book.add(rows);
-    this.#rows = [...this.#rows, ...this.#asJson(rows)].slice(-ROWS_MAX);
+  /** Keeps few rows at a time: once many survive a collection, V8 makes all later ones old. */
+  addRows(rows: Items<Row>): void {
+    const newest: Row[] = [];
+    let left = rows.length;
+    for (const row of rows) {
+      for (const book of this.#books.values()) book.add(row);
+      if (left-- <= ROWS_MAX) newest.push(row);
+    }
+    this.#rows = [...this.#rows, ...this.#asJson(newest)].slice(-ROWS_MAX);
   }
 
   addDeadLetters(deadLetters: readonly string[]): void {

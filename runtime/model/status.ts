@@ -1,6 +1,7 @@
 import type { Json } from "../util/json.ts";
 import type { LookupCounts } from "./lookup_counts.ts";
 import type { Row } from "./schema.ts";
+import type { Items } from "./sink.ts";
 
 // What a run tells of itself. Times are ISO text, or null where there is none yet.
 
@@ -178,7 +179,7 @@ export interface RunObserver {
   /**
    * On the coordinator: these rows have reached every sink. After a failure some may come again.
    */
-  published?(rows: readonly Row[]): void;
+  published?(rows: Items<Row>): void;
   /** On every node, about twice a second: how its own workers are doing. */
   workers?(statuses: readonly WorkerStatus[]): void;
 }

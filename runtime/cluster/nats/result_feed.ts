@@ -1,5 +1,6 @@
 import { createRowFormatter } from "../../formats/json/row_writer.ts";
 import type { Row, Schema } from "../../model/schema.ts";
+import type { Items } from "../../model/sink.ts";
 import type { Link } from "./link.ts";
 import { encodeJson } from "./reply.ts";
 import type { Subjects } from "./subjects.ts";
@@ -16,7 +17,7 @@ export function createResultFeed(
   link: Link,
   subjects: Subjects,
   fields: Schema,
-): (rows: readonly Row[]) => void {
+): (rows: Items<Row>) => void {
   const format = createRowFormatter(fields);
   const encoder = new TextEncoder();
   let secondEndsMs = 0;
