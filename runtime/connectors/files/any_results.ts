@@ -9,7 +9,7 @@ import { listNames, looseName } from "../../formats/values/names.ts";
 import type { Row } from "../../model/schema.ts";
 import { messageOf, UsageError } from "../../util/errors.ts";
 import type { Results, ResultsQuery } from "../connector.ts";
-import { folderValuesOf } from "./binary_input/folder_values.ts";
+import { folderValuesOf } from "./input/folder_values.ts";
 import { readPart } from "./hive_parts.ts";
 import { findFiles } from "./input/find_files.ts";
 
