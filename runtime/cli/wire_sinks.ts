@@ -9,7 +9,7 @@ import { isGenerated, type RunSettings } from "./settings.ts";
 import { locateSource } from "./wire_sources.ts";
 import { locateTable } from "./wire_tables.ts";
 
-export interface WiredSinks extends Pick<RunSpec, "sinks" | "openDeadLetters"> {
+export interface WiredSinks extends Pick<RunSpec, "sinks" | "readBack" | "openDeadLetters"> {
   /** Where the rows go, as `--sink` would say it but with no secret. */
   readonly sinkPlaces: readonly string[];
   /** The places of the sinks in their order, and then that of the dead letters if one was given. */
@@ -66,8 +66,9 @@ function checkInputsSafe(outputs: readonly Place[], settings: RunSettings): void
 /** Checks the flags about sinks and dead letters, and gives what a run needs to open them. */
 export function wireSinks(plan: Plan, settings: RunSettings, runName: string): WiredSinks {
   const { connectors, deadLetters } = settings;
-  const addresses = settings.sinks.length > 0 ? settings.sinks : defaultSinks(plan, settings);
-  const sinks = [...new Set(addresses)].map((where) => locate("sink", where, "--sink", connectors));
+  const given = settings.sinks.length > 0 ? settings.sinks : defaultSinks(plan, settings);
+  const addresses = [...new Set(given)];
+  const sinks = addresses.map((where) => locate("sink", where, "--sink", connectors));
   const results = { ...plan.result, jobName: plan.job.name };
 
   // A file for each run, so that old dead letters never stand in the way of a new run.
@@ -82,6 +83,11 @@ export function wireSinks(plan: Plan, settings: RunSettings, runName: string): W
     outputs,
     sinks: sinks.map((place) => (options) => place.openSink(results, options)),
     sinkPlaces: sinks.map(({ description }) => description),
+    async readBack(index, take) {
+      const { readBack } = await import("../connectors/read_back.ts"), sink = sinks[index];
+      const place = sink.disk ? locate("results", sink.disk.path, "--sink", connectors) : sink;
+      await readBack(place, plan.result.fields, take);
+    },
     openDeadLetters: (options) => locateDeadLetters(options.runId).openDeadLetters(options),
     deadLetterPlace(runId) {
       const { disk, description } = locateDeadLetters(runId);

@@ -6,7 +6,7 @@
 import { ByteReader, ByteWriter } from "../codec/bytes.ts";
 import type { PackedRows } from "../codec/packed_rows.ts";
 import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
-import type { Schema } from "../model/schema.ts";
+import type { Row, Schema } from "../model/schema.ts";
 
 export const HASH_BYTES = 8;
 export const TIME_BYTES = 8;
@@ -55,9 +55,25 @@ export class RowFingerprints {
       const row = this.codec.decode(reader);
       this.#restCodec.encode(content, row);
       writeHash(prints, content);
-      for (const name of this.#timeNames) prints.double(row[name] as number | null ?? NO_TIME);
+      this.#writeTimes(prints, row);
     }
     return prints.written();
+  }
+
+  /** For a row that was read back. If it does not fit the schema, only its times can match. */
+  writeUnchecked(prints: ByteWriter, row: Row): void {
+    const content = new ByteWriter();
+    try {
+      this.#restCodec.encode(content, row);
+    } catch {
+      content.length = 0;
+    }
+    writeHash(prints, content);
+    this.#writeTimes(prints, row);
+  }
+
+  #writeTimes(prints: ByteWriter, row: Row): void {
+    for (const name of this.#timeNames) prints.double(row[name] as number | null ?? NO_TIME);
   }
 
   /** The latest value of each time column, among these fingerprints and `earlier`. */

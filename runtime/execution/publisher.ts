@@ -13,7 +13,7 @@ import type { OpenSinks } from "./open_sinks.ts";
 import { type Replay, type ReplayStep, stepDeadLetterReplay, stepReplay } from "./replay_filter.ts";
 import { furthestOf, progressOf } from "./run_progress.ts";
 import type { RunSpec } from "./spec.ts";
-import { beginReplay, reportEnd, reportLoss, withheldLetter } from "./state_loss.ts";
+import { beginReplay, readBack, reportEnd, reportLoss, withheldLetter } from "./state_loss.ts";
 
 const NO_ROWS: PackedRows = { length: 0, bytes: new Uint8Array() };
 
@@ -127,15 +127,16 @@ export class Publisher {
   async resumeAfterLoss(manifest: Manifest): Promise<Sealed> {
     const { sinks, spec } = this, nowMs = spec.clock.now(), deadLetters: string[] = [];
     const rows = await this.#skipAhead(sinks.rows, manifest.outputs[MAIN_OUTPUT]);
-    const replays = this.#replaysOf(manifest).map((earlier, index) => {
-      const extract = rows.extracts[index];
-      if (!extract || (extract.isComplete && extract.fingerprints.length === 0)) return earlier;
-      const { place } = sinks.rows[index].journal!;
-      const { warning, deadLetter } = reportLoss(place, manifest, extract, this.#prints.widthBytes);
+    const replays = this.#replaysOf(manifest);
+    for (const [index, extract] of rows.extracts.entries()) {
+      if (!extract || (extract.isComplete && extract.fingerprints.length === 0)) continue;
+      const { place } = sinks.rows[index].journal!, prints = this.#prints;
+      const known = extract.isComplete ? extract : await readBack(spec, index, extract, prints);
+      const { warning, deadLetter } = reportLoss(place, manifest, known, prints.widthBytes);
       spec.notify(warning);
       deadLetters.push(deadLetter);
-      return beginReplay(place, extract, earlier ?? undefined, manifest, nowMs);
-    });
+      replays[index] = beginReplay(place, known, replays[index] ?? undefined, manifest, nowMs);
+    }
     const letters = await this.#skipAhead([sinks.deadLetters], manifest.deadLetters);
     const [extract] = letters.extracts, earlier = manifest.deadLetters.replay as Replay | undefined;
     if (extract) {

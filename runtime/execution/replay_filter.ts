@@ -33,6 +33,8 @@ export type Replay = {
   readonly lostAtMs: number;
   /** In base64: the fingerprints of the sink's items that have not come again yet. */
   readonly pending: string;
+  /** Whether `pending` is of all the sink's rows, most of which will not come again. */
+  readonly isReadBack?: boolean;
   /** Whether the sink has rows beyond these, of which its journal knows nothing. */
   readonly hasUnlisted: boolean;
   /** The rows that may be other forms of pending ones, with their bytes in base64. */

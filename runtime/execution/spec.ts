@@ -1,4 +1,5 @@
 import type { Plan } from "../model/plan.ts";
+import type { Row } from "../model/schema.ts";
 import type { Sink, SinkOptions } from "../model/sink.ts";
 import type { SourceOptions, SourceReader } from "../model/source.ts";
 import type { RunObserver } from "../model/status.ts";
@@ -36,6 +37,8 @@ export interface RunSpec {
   /** Unset for a run that keeps no state. */
   readonly openStore?: () => Promise<StateStore>;
   readonly sinks: readonly ((options: SinkOptions) => Promise<Sink>)[];
+  /** Gives each row that a sink holds, for one whose journal does not reach back to the state. */
+  readBack?(sink: number, take: (row: Row) => void): Promise<void>;
   openDeadLetters(options: SinkOptions): Promise<Sink<string>>;
   /** Opens what shows others how far the sources are committed, such as a Kafka consumer group. */
   openOffsetMirror?(): Promise<OffsetMirror>;

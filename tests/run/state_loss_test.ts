@@ -1,12 +1,15 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
 import assert from "node:assert/strict";
 import { cpSync } from "node:fs";
-import { crc32 } from "node:zlib";
+import { gunzipSync } from "node:zlib";
 import { Redis } from "ioredis";
+import { commitCheckpoint, readManifest } from "../../runtime/checkpoint/checkpoint.ts";
+import { openSqliteStore } from "../../runtime/checkpoint/sqlite_store.ts";
 import { serviceTest, waitFor } from "../services/mod.ts";
 import { uniqueName, Workspace } from "../support/eddy.ts";
-import { assertSameRows, missingRows, parseLines } from "../support/rows.ts";
+import { assertSameRows, parseLines } from "../support/rows.ts";
 import { placesOf } from "./stored/places.ts";
+import { INPUTS } from "./stored/runs.ts";
 import { ordersOf, scratchTopic } from "./support.ts";
 
 const CONTINUE = ["--on-data-loss", "continue"];
@@ -79,35 +82,32 @@ for (const job of ["orders", "copy.ts"]) {
   });
 }
 
-Deno.test("under a marker of version 1, each row that may repeat is a dead letter", async () => {
+serviceTest("sinks that the release d5021fa marked are read back, and get each row once", [
+  "kafka",
+  "postgres",
+  "redis",
+], async (services) => {
   await using space = new Workspace();
-  const input = ["run", "orders", ...space.sources({ orders: ordersOf(0, 100) })];
-  const args = [
-    ...input,
-    "--state",
-    "state",
-    "--sink",
-    "csv:out",
-    "--dead-letters",
-    "jsonl:dead.jsonl",
-  ];
+  const input = ["run", "ctr", ...INPUTS.ctr(space)];
   await space.run([...input, "--sink", "jsonl:expected"]);
-  await crash(space, args, "outbox dropped", 1);
-  copyState(space, "state", "backup");
-  await crash(space, args, "outbox dropped", 2);
-  copyState(space, "backup", "state");
-  const { marker: { history: _, earlierRuns: __, ...marker } } = JSON.parse(
-    Deno.readTextFileSync(space.at("out/.eddy-sink/marker.json")),
+  const recordings = Deno.readFileSync(new URL("./stored/d5021fa.json.gz", import.meta.url));
+  const recorded = JSON.parse(gunzipSync(recordings).toString()).find((it) =>
+    it.store === "sqlite"
   );
-  const checksum = crc32(JSON.stringify(marker));
-  space.write("out/.eddy-sink/marker.json", JSON.stringify({ version: 1, checksum, marker }));
-  await space.run([...args, ...CONTINUE], { says: /journal of out does not reach back/ });
+  const places = await placesOf(space, services, "sqlite");
+  await places.restore(recorded);
+  // The state goes back to the start of the run.
+  const store = await openSqliteStore(space.at("run/state"), {
+    ...{ runName: "stored", notify() {}, signal: new AbortController().signal },
+  });
+  const none = { committed: 0, published: 0 }, manifest = await readManifest(store);
+  const blank = { accounts: {}, outputs: { result: none }, deadLetters: none };
+  await commitCheckpoint(store, manifest, { ...manifest, ...blank }).finally(() => store.close());
 
-  const expected = unstamped(await space.rows("expected")),
-    rows = unstamped(await space.rows("out"));
-  const withheld = unstamped(lettersIn(space).flatMap(({ raw }) => raw ? JSON.parse(raw) : []));
-  assert.deepEqual(missingRows(expected, rows), []);
-  assert.deepEqual(missingRows([...rows, ...withheld], expected), []);
+  const { stderr } = await space.run([...input, ...places.flags, ...CONTINUE]);
+  assert.equal(stderr.match(/has read its \d+ rows/g).length, 5, stderr);
+  const expected = await space.rows("expected");
+  for (const rows of Object.values(await places.rows())) assertSameRows(rows, expected);
 });
 
 serviceTest("a cluster goes on after Redis has gone back, and after it has lost all", [

@@ -129,3 +129,14 @@ Deno.test("openLineSink does not overwrite lines that were edited in place", asy
   await publishAll(openLines(file, sinkOptions({ runId: "runB", ifOccupied: "deleteAllOutput" })));
   assert.equal(await Deno.readTextFile(file), "");
 });
+
+Deno.test("a folder sink leaves a Delta table alone, whatever the flag", async () => {
+  using out = scratch();
+  Deno.mkdirSync(join(out.path, "out/_delta_log"), { recursive: true });
+  for (const name of ["_delta_log/0.json", "part-0-0.parquet"]) {
+    Deno.writeTextFileSync(join(out.path, "out", name), "theirs");
+  }
+  const options = sinkOptions({ ifOccupied: "deleteAllOutput" });
+  await assert.rejects(fileSinks.openParquetSink.open(out.path, options), /Delta Lake.*--sink/);
+  await assert.rejects(clicksIn(out.path), /Delta Lake/);
+});

@@ -3,6 +3,8 @@ import { join } from "node:path";
 import type { Format } from "../../formats/format.ts";
 import { UsageError } from "../../util/errors.ts";
 import type { ResultLayout, Sink, SinkOptions } from "../../model/sink.ts";
+import { setting } from "../../util/setting.ts";
+import { tableFormatAt } from "./input/table_formats.ts";
 import { type FolderLayout, openPartSink } from "./output/part_sink.ts";
 import { SPARK_LOG_FOLDER } from "./output/part_tree.ts";
 import { HIVE_NULL_VALUE, partitionFolderName } from "./output/partition_name.ts";
@@ -50,6 +52,13 @@ export async function openFolderSink(
   results: ResultLayout,
   options: SinkOptions,
 ): Promise<Sink> {
+  const table = tableFormatAt(folder);
+  if (table) {
+    throw new UsageError(
+      `Cannot write to ${folder}: it belongs to ${table}, whose readers would not see Eddy's parts.`,
+      { place: folder, remedy: `Write to a folder outside it with ${setting("sink")}.` },
+    );
+  }
   const codec = await format.loadParts!();
   const hasNoColumn = Object.keys(results.fields).every((name) => name === results.partitionBy);
   if (codec.layout === "hive" && hasNoColumn) {

@@ -3,7 +3,8 @@ import { parseValue } from "../../formats/csv/flink_csv.ts";
 import type { ByteSlices, Column, Format } from "../../formats/format.ts";
 import { messageOf, RunError } from "../../util/errors.ts";
 import type { Row } from "../../model/schema.ts";
-import { unlessMissing } from "../../util/disk.ts";
+import { orMissing, unlessMissing } from "../../util/disk.ts";
+import { refuseTableFormats } from "./input/table_formats.ts";
 import { readMarker } from "./output/marker.ts";
 import { type FolderMarker, folderOutput } from "./output/part_folder.ts";
 import { listPartitions } from "./output/part_tree.ts";
@@ -48,7 +49,10 @@ export async function* listParts(path: string, { extensions }: Format): AsyncGen
   const isPart = (name: string) => /^[^._]/.test(name) && extensions.includes(extname(name));
   const info = await unlessMissing(Deno.stat(path));
   if (!info) throw new RunError(`${path} does not exist.`, { place: path });
-  if (!info.isDirectory) return yield { path, partition: {} };
+  if (!info.isDirectory) {
+    refuseTableFormats(path, [path]);
+    return yield { path, partition: {} };
+  }
   const staged = await findStaged(path);
   if (!staged) return;
 
@@ -71,7 +75,11 @@ export async function* listParts(path: string, { extensions }: Format): AsyncGen
   };
 
   for await (const { partition, files } of listPartitions(path)) {
-    for (const name of files.filter(isPart)) {
+    const names = files.filter(isPart);
+    if (names.length > 0) {
+      orMissing(() => refuseTableFormats(path, [join(path, partition, names[0])]));
+    }
+    for (const name of names) {
       const file = join(path, partition, name);
       if (!staged.has(file)) yield await partAt(file);
     }

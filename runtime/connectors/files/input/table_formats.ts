@@ -48,6 +48,14 @@ function foldersAbove(files: readonly string[]): Set<string> {
   return folders;
 }
 
+/** Names the format, if the folder is such a table or lies in one. It need not exist. */
+export function tableFormatAt(path: string): string | undefined {
+  for (let folder = resolve(path);; folder = dirname(folder)) {
+    const format = TABLE_FORMATS.find((format) => isTable(folder, format));
+    if (format || folder === dirname(folder)) return format?.title;
+  }
+}
+
 /** Throws if any of the files that were found at `where` lies in a table of such a format. */
 export function refuseTableFormats(where: string, files: readonly string[]): void {
   for (const folder of foldersAbove(files)) {
