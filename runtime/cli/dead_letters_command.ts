@@ -74,8 +74,15 @@ async function* lettersIn(
   }
 }
 
-function positionOf({ file, line, row, topic, partition, offset, stage }: Letter): string {
-  if (topic !== undefined) return `${topic}/${partition}@${offset}`;
+function positionOf(
+  { file, line, row, topic, partition, offset, stage, sink, last_offset }: Letter,
+): string {
+  if (sink !== undefined) return String(sink);
+  if (topic !== undefined) {
+    return `${topic}/${partition}@${offset}${
+      typeof last_offset === "number" ? `-${last_offset}` : ""
+    }`;
+  }
   return file === undefined ? `stage ${stage}` : `${file}:${line ?? row}`;
 }
 
@@ -96,6 +103,8 @@ export async function printDeadLetters(
       const { reason, source, error, raw, raw_base64 } = letter;
       if (query.format === "jsonl") yield Buffer.from(`${JSON.stringify(letter)}\n`);
       else if (query.format === "raw") {
+        // A loss has no record to show.
+        if (!raw && !raw_base64 && (reason === "lost" || letter.record !== undefined)) continue;
         if (letter.header !== undefined && letter.header !== lastHeader) {
           yield Buffer.from(`${letter.header}\n`);
         }

@@ -82,6 +82,7 @@ export function settingsFor(job: Job, all: readonly Names[], settings: RunSettin
     kafka,
     sources: { ...Object.fromEntries(topics), ...given },
     sinks: sinksFor(settings.sinks, own, all),
+    from: pairsFor(settings.from, own, all, "inputs"),
     tables: pairsFor(settings.tables, own, all, "inputs"),
     columns: pairsFor(settings.columns, own, all, "inputs"),
     formats: pairsFor(settings.formats, own, all, "inputs"),

@@ -114,14 +114,14 @@ const SUBCOMMANDS: readonly Subcommand[] = [
         about: "table, jsonl, or raw for the records as they came (default: table)",
       },
       { usage: "--from <SOURCE>", about: "only those of this source" },
-      { usage: "--reason <REASON>", about: "only bad, late or future ones" },
+      { usage: "--reason <REASON>", about: "only bad, late, future or lost ones" },
     ],
     examples: ["dead-letters", "dead-letters --from clicks --format raw > fix.jsonl"],
     act: async ([path], flags) =>
       (await import("./dead_letters_command.ts")).printDeadLetters(path, {
         format: flags.choice("format", ["table", "jsonl", "raw"]) ?? "table",
         source: flags.text("from"),
-        reason: flags.choice("reason", ["bad", "late", "future"]),
+        reason: flags.choice("reason", ["bad", "late", "future", "lost"]),
       }),
   },
   {

@@ -50,7 +50,7 @@ export function wireRun(
 ): WiredRun {
   const plan = planJob(job, settings.params), name = settings.name ?? job.name;
   const around = { signal, notify, clock: systemClock };
-  const { isEndless, ...sources } = wireSources(plan, settings, name, around);
+  const { isEndless, ...sources } = wireSources(plan, settings, name, around, () => sinks.outputs);
   const state = settings.state ?? (isEndless ? DEFAULT_STATE : undefined);
   const runName = isGenerated(settings) ? `${name}-demo` : name;
   const { checkpointEveryMs, idleAfterMs, failOnBadRecord, ifOccupied, onDataLoss, startOver } =
@@ -58,6 +58,7 @@ export function wireRun(
   const { resultRange, catchUp: catchesUp } = settings;
   const readsTopics = isEndless && !isGenerated(settings);
   if (catchesUp) checkCatchUp(settings, readsTopics);
+  const tables = wireTables(plan, settings, around), sinks = wireSinks(plan, settings, name);
   return {
     plan,
     ...{ readsTopics, catchesUp, resultRange },
@@ -65,8 +66,8 @@ export function wireRun(
     isEndless: (isEndless && !settings.untilEnd && !catchesUp) || readsStandardInput(settings),
     ...around,
     ...sources,
-    ...wireTables(plan, settings, around),
-    ...wireSinks(plan, settings, name),
+    ...tables,
+    ...sinks,
     openStore: state === undefined
       ? undefined
       : wireStore(state, { ...settings.redis, runName, notify, signal }),

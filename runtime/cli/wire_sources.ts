@@ -1,5 +1,5 @@
 import { noteRead } from "../connectors/files/input/read_meter.ts";
-import type { CommittedOffsets, PlaceFor } from "../connectors/connector.ts";
+import type { CommittedOffsets, Place, PlaceFor } from "../connectors/connector.ts";
 import { topicAddress } from "../connectors/kafka/address.ts";
 import { locate } from "../connectors/list.ts";
 import { UsageError } from "../util/errors.ts";
@@ -7,12 +7,24 @@ import type { Plan } from "../model/plan.ts";
 import type { SourceOptions, SourceReader } from "../model/source.ts";
 import { suggest } from "../util/suggest.ts";
 import type { OffsetMirror, RunSpec, SourceContext } from "../execution/spec.ts";
+import { openCheckedSource } from "./column_check.ts";
 import { columnsOf } from "./columns.ts";
+import { EVERY_SOURCE } from "./flags.ts";
 import { formatOf, namedByFormatFlags } from "./format_settings.ts";
 import { isGenerated, type RunSettings } from "./settings.ts";
+import { wireStarts } from "./wire_starts.ts";
 
-export interface WiredSources
-  extends Pick<RunSpec, "inputs" | "timezone" | "openSources" | "openOffsetMirror" | "toldAbsent"> {
+export interface WiredSources extends
+  Pick<
+    RunSpec,
+    | "inputs"
+    | "timezone"
+    | "openSources"
+    | "openOffsetMirror"
+    | "toldAbsent"
+    | "findStarts"
+    | "checkStarts"
+  > {
   /** Whether any source can be read again after a crash and never ends by itself. */
   readonly isEndless: boolean;
 }
@@ -39,6 +51,10 @@ export function readsStandardInput(settings: RunSettings): boolean {
   );
 }
 
+function identityOf({ identity, description }: Place): string {
+  return identity ?? description;
+}
+
 function checkStandardInput(places: readonly PlaceFor<"source">[], { nats }: RunSettings): void {
   const readers = places.filter(({ isStandardStream }) => isStandardStream).length;
   if (readers > 0 && nats) {
@@ -62,6 +78,9 @@ function checkSourceNames({ sources, tables }: Plan, settings: RunSettings): voi
     });
   };
   for (const name of Object.keys(settings.sources)) check("--source", name, sources);
+  for (const name of Object.keys(settings.from)) {
+    if (name !== EVERY_SOURCE) check("--from", name, sources);
+  }
   for (const path of Object.keys(settings.columns)) {
     check("--field", path.split(".")[0], [...sources, ...tables]);
   }
@@ -70,12 +89,16 @@ function checkSourceNames({ sources, tables }: Plan, settings: RunSettings): voi
   }
 }
 
-/** Checks the flags about sources, and gives what a run needs to open them. */
+/**
+ * Checks the flags about sources, and gives what a run needs to open them.
+ * @param outputs Gives the places that the run writes to, once it is wired.
+ */
 export function wireSources(
   plan: Plan,
   settings: RunSettings,
   runName: string,
   { signal, notify, clock }: Pick<RunSpec, "signal" | "notify" | "clock">,
+  outputs: () => readonly Place[] = () => [],
 ): WiredSources {
   checkSourceNames(plan, settings);
   const places = isGenerated(settings)
@@ -96,6 +119,8 @@ export function wireSources(
       layout: { ...layout, keys, unused, toldAbsent: toldAbsent[index], defersIds: true },
       untilEnd,
       failOnBadRecord,
+      onDataLoss: settings.onDataLoss,
+      outputs: outputs().map(identityOf),
       isShared: settings.nats !== undefined || settings.workers !== 1,
       toldNotices: settings.toldNotices,
       onRead: readMeter && ((...read) => noteRead(readMeter, source, ...read)),
@@ -112,7 +137,9 @@ export function wireSources(
     await using opened = new AsyncDisposableStack();
     const readers: SourceReader[] = [];
     for (const [index, place] of places.entries()) {
-      readers.push(opened.adopt(await place.openSource(options[index]), (it) => it.close()));
+      readers.push(
+        opened.adopt(await openCheckedSource(place, options[index]), (it) => it.close()),
+      );
     }
     opened.move();
     return readers;
@@ -131,7 +158,7 @@ export function wireSources(
     };
   }
 
-  const identities = places.map(({ identity, description }) => identity ?? description);
+  const identities = places.map(identityOf);
   const inputs = Object.fromEntries([
     ...plan.sources.map((
       { name },
@@ -141,7 +168,9 @@ export function wireSources(
     ["--timezone", reading.timezone],
   ]);
   const isEndless = isGenerated(settings) || places.some((place) => place.isEndless);
+  const startOptionsOf = (index: number) => optionsOf({ cursors: {}, wake() {} }, index);
   return {
+    ...wireStarts(plan, settings, places, startOptionsOf, { notify, clock }),
     inputs,
     timezone: reading.timezone,
     openSources,

@@ -1,7 +1,7 @@
 /** What a connector implements. Its entry file imports no client: the openers load that. */
 import type { Row } from "../model/schema.ts";
 import type { ResultLayout, Sink, SinkOptions } from "../model/sink.ts";
-import type { SourceOptions, SourceReader } from "../model/source.ts";
+import type { SourceOptions, SourceReader, SourceStart, StartPoint } from "../model/source.ts";
 import type { TableOptions } from "../model/table.ts";
 import type { KeyFetcher, TableLoader } from "./tables/table_rows.ts";
 
@@ -66,6 +66,11 @@ export interface Place {
   readonly disk?: DiskPlace;
 
   openSource?(options: SourceOptions): Promise<SourceReader>;
+  /**
+   * Set for a source that can start elsewhere than at its beginning. It throws a `UsageError` at a
+   * point that does not fit the settings, and else gives what looks the point up.
+   */
+  startAt?(point: StartPoint): (options: StartOptions) => Promise<SourceStart>;
   /** Opens what shows the system's own tools how far a source is committed. */
   openCommittedOffsets?(runName: string, notify: SinkOptions["notify"]): Promise<CommittedOffsets>;
   openSink?(results: JobResults, options: SinkOptions): Promise<Sink>;
@@ -75,6 +80,8 @@ export interface Place {
   readResults?(query?: ResultsQuery): Promise<Results>;
   openProducer?(options: { readonly overwrite: boolean }): Promise<Producer>;
 }
+
+export type StartOptions = Pick<SourceOptions, "layout" | "onDataLoss" | "outputs" | "signal">;
 
 /** A place that can play a role. */
 export type PlaceFor<Played extends Role> = Place & Required<Pick<Place, typeof OPENERS[Played]>>;

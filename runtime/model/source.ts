@@ -111,6 +111,8 @@ export interface MessageMetadata {
   key(): Uint8Array | null;
   /** The last header of this name. */
   header(name: string): Uint8Array | null;
+  /** The last header of each name. It is slower. */
+  headers?(): Map<string, Uint8Array | null>;
   /**
    * A decoder that appends several records sets this. It gives one of them, counted from 0, as a
    * message of its own, for a dead letter. It is called rarely, while the message's bytes are valid.
@@ -237,6 +239,15 @@ export interface SourceReader {
 /** A source that cannot be shared, as the workers that do not read it see it. */
 export const NOT_OWNED: SourceReader = { partitions: [], close: () => Promise.resolve() };
 
+/** Where a user wants a new run to start, if not at the beginning. */
+export type StartPoint =
+  & { /** Says it the same way at each restart. */ readonly text: string }
+  & (
+    | { readonly kind: "latest" }
+    | { readonly kind: "time"; readonly timeMs: number }
+    | { readonly kind: "group"; readonly group: string }
+  );
+
 /** Where a new run starts in a source. It is found once, and stored when the run is created. */
 export interface SourceStart {
   /** The start as it was asked for, such as `-2h`. */
@@ -268,6 +279,10 @@ export interface SourceOptions {
   readonly toldNotices?: Int32Array;
   /** End each partition of an endless source where it ends now. */
   readonly untilEnd: boolean;
+  /** What to do about records that are gone before they were read. Default: fail. */
+  readonly onDataLoss?: "fail" | "continue";
+  /** The identities of the places that the run writes to, which no pattern may take. */
+  readonly outputs?: readonly string[];
   /** Whether a bad record stops the run, so a first pass that meets one may stop it at once. */
   readonly failOnBadRecord: boolean;
   /** To be called when a `take` that gave nothing may now give a batch, throw or end. */

@@ -6,7 +6,12 @@ import { openFileSource } from "../../runtime/connectors/files/file_source.ts";
 import { openKafkaSource } from "../../runtime/connectors/kafka/source.ts";
 import { createJsonDecoder } from "../../runtime/formats/json/decoder.ts";
 import { planJob, type SourcePlan } from "../../runtime/model/plan.ts";
-import { BadRecord, SKIPPED, type SourceOptions } from "../../runtime/model/source.ts";
+import {
+  BadRecord,
+  type MessageDecoder,
+  SKIPPED,
+  type SourceOptions,
+} from "../../runtime/model/source.ts";
 
 const [depth, job, expectedCount, ...places] = Deno.args;
 const UNDECODED = {};
@@ -40,8 +45,10 @@ async function countRecords(source: SourcePlan, where: string): Promise<number> 
     signal: new AbortController().signal,
   };
   const decode = depth === "read" ? () => UNDECODED : createJsonDecoder(options.layout);
+  const decodeMessage: MessageDecoder = (bytes, start, end, _, records) =>
+    void records.push(decode(bytes, start, end));
   const reader =
-    await (topic ? openKafkaSource(topic, decode, options) : openFileSource(where, options));
+    await (topic ? openKafkaSource(topic, decodeMessage, options) : openFileSource(where, options));
   let count = 0;
   for (;;) {
     woken = Promise.withResolvers();

@@ -2,8 +2,13 @@ import kafkajs, { type Admin } from "kafkajs";
 import { clientSettings, Sockets } from "../../runtime/connectors/kafka/client.ts";
 import { openKafkaProducer } from "../../runtime/connectors/kafka/producer.ts";
 import type { KafkaSecurity } from "../../runtime/connectors/kafka/security.ts";
-import { type KafkaSourceOptions, openTopics } from "../../runtime/connectors/kafka/source.ts";
-import type { MessageDecoder, Partition, SourceOptions } from "../../runtime/model/source.ts";
+import { type KafkaSourceOptions, openKafkaSource } from "../../runtime/connectors/kafka/source.ts";
+import type {
+  MessageDecoder,
+  Partition,
+  SourceLoss,
+  SourceOptions,
+} from "../../runtime/model/source.ts";
 import { waitFor } from "../services/mod.ts";
 
 const utf8 = new TextDecoder();
@@ -25,7 +30,7 @@ export async function openTexts(
   const notices: string[] = [];
   const dry = new Set<Partition>();
   const target = { brokers: brokers.split(","), topic, security };
-  const reader = await openTopics(target, decodeText, {
+  const reader = await openKafkaSource(target, decodeText, {
     layout: {
       source: "texts",
       fields: {},
@@ -49,11 +54,13 @@ export async function openTexts(
     texts: [] as string[],
     offsets: [] as number[],
     blanks: 0,
+    losses: [] as SourceLoss[],
     /** Takes one batch, and tells whether there was one. */
     takeOnce(partition: Partition) {
       const batch = dry.has(partition) || partition.ended ? undefined : partition.take();
       if (!batch) return !dry.add(partition);
       source.blanks += batch.blanks;
+      if (batch.loss) source.losses.push(batch.loss);
       batch.records.forEach((record, index) => {
         source.texts.push((record as { text: string }).text);
         source.offsets.push((batch.origin(index).position as { offset: number }).offset);
@@ -68,21 +75,29 @@ export async function openTexts(
     readCount: (count: number, from = partitions) =>
       source.readUntil(`${count} records`, () => source.texts.length >= count, from),
     readToFailure: () => source.readUntil("a failure", () => false),
-    cursors: () => Object.fromEntries(partitions.map((part) => [part.id, part.cursor()])),
+    cursors: () =>
+      Object.fromEntries(
+        partitions.filter((part) => !part.placeholderFor).map((part) => [part.id, part.cursor()]),
+      ),
     [Symbol.asyncDispose]: () => reader.close(),
   };
   return source;
 }
 
 /** A new topic, with the clients that a test needs around it. */
-export async function newTopic(brokers: string, partitions = 1, settings: object = {}) {
-  const name = `test-${crypto.randomUUID()}`;
+export async function newTopic(
+  brokers: string,
+  partitions = 1,
+  settings: object = {},
+  name = `test-${crypto.randomUUID()}`,
+) {
   const sockets = new Sockets();
   const kafka = new kafkajs.Kafka({ ...clientSettings(sockets), brokers: brokers.split(",") });
   const producer = await openKafkaProducer(brokers.split(","));
   const topic = {
     name,
     producer,
+    kafka,
     async admin<Result>(use: (admin: Admin) => Promise<Result>) {
       const admin = kafka.admin();
       await admin.connect();
@@ -103,6 +118,11 @@ export async function newTopic(brokers: string, partitions = 1, settings: object
         await admin.fetchTopicOffsets(name); // The next call needs the metadata that this loads.
         const partitions = [{ partition: 0, offset: String(offset) }];
         await admin.deleteTopicRecords({ topic: name, partitions });
+      }),
+    remove: (): Promise<void> =>
+      topic.admin(async (admin) => {
+        await admin.deleteTopics({ topics: [name] });
+        await waitFor("the deletion", async () => !(await admin.listTopics()).includes(name));
       }),
     open: (options?: Partial<KafkaSourceOptions>) => openTexts(brokers, name, options),
     async readAll(cursors: SourceOptions["cursors"] = {}) {

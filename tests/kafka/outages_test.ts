@@ -44,10 +44,18 @@ serviceTest("openKafkaSource on a broker that comes and goes", ["kafka"], async 
     await broker.stop("SIGKILL");
     await Deno.truncate(segment(cut), keptBytes);
     await broker.start();
-    const failure = { name: "RunError", message: /next offset is 3, .* cut back to 1\..*--state/ };
+    const failure = {
+      name: "RunError",
+      message: /next offset is 3, .* cut back to 1\..*--on-data-loss continue/,
+    };
     await assert.rejects(source.readToFailure(), failure);
     await cut.send(numbered("other", 9));
     await assert.rejects(cut.readAll(source.cursors()), failure);
+
+    await using goingOn = await cut.open({ cursors: source.cursors(), onDataLoss: "continue" });
+    await goingOn.readCount(9);
+    assert.deepEqual(goingOn.texts, numbered("other", 9));
+    assert.deepEqual(goingOn.losses.map(({ offset, count }) => [offset, count]), [[3, undefined]]);
 
     await damaged.send(["sound"]);
     await damaged.send(["flipped"]);

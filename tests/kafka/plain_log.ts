@@ -5,7 +5,7 @@ import { gunzipSync, gzipSync } from "node:zlib";
 import Decoder from "kafkajs/src/protocol/decoder.js";
 import Encoder from "kafkajs/src/protocol/encoder.js";
 import crc32c from "kafkajs/src/protocol/recordBatch/crc32C/index.js";
-import type { AbortedTransaction } from "../../runtime/connectors/kafka/requests.ts";
+import type { AbortedTransaction } from "../../runtime/connectors/kafka/fetch_request.ts";
 
 const [GZIP, TRANSACTIONAL, CONTROL] = [0x01, 0x10, 0x20];
 

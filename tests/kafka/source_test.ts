@@ -3,7 +3,8 @@ import "../../runtime/cli/flag_names.ts";
 import { BrokerLink } from "../../runtime/connectors/kafka/broker_link.ts";
 import { parseBrokers } from "../../runtime/connectors/kafka/address.ts";
 import { positionAfter } from "../../runtime/connectors/kafka/record_batch.ts";
-import { fetchRequest, metadataRequest } from "../../runtime/connectors/kafka/requests.ts";
+import { fetchRequest } from "../../runtime/connectors/kafka/fetch_request.ts";
+import { metadataRequest } from "../../runtime/connectors/kafka/requests.ts";
 import { freePort, serviceTest, waitFor } from "../services/mod.ts";
 import { newTopic, numbered, openTexts } from "./harness.ts";
 
@@ -177,16 +178,22 @@ kafkaTest("stops where retention took unread records, running or restarted", asy
   await waitFor("a batch", () => source.takeOnce(source.partitions[0]));
   const cursors = source.cursors();
   await topic.deleteBefore(5990);
-  const failure = { name: "RunError", message: /partition 0: .* now starts at 5990.*--state/ };
+  const failure = {
+    name: "RunError",
+    message: /partition 0: .* now starts at 5990.*--on-data-loss continue/,
+  };
   await assert.rejects(source.readToFailure(), failure);
   await assert.rejects(topic.open({ cursors }), failure);
   assert.equal((await topic.readAll()).offsets[0], 5990);
 });
 
-kafkaTest("refuses a missing topic, and does not create it", async (brokers) => {
+kafkaTest("refuses to read a missing topic to its end, and does not create it", async (brokers) => {
   await using topic = await newTopic(brokers);
   const missing = `${topic.name}-missing`;
-  await assert.rejects(openTexts(brokers, missing), /-missing does not exist .* Create it/);
+  await assert.rejects(
+    openTexts(brokers, missing, { untilEnd: true }),
+    /-missing does not exist .* Create it/,
+  );
   assert.ok(!(await topic.admin((admin) => admin.listTopics())).includes(missing));
   await assert.rejects(openTexts(brokers, "no spaces"), /cannot be a Kafka topic/);
 });
@@ -202,7 +209,10 @@ kafkaTest("refuses a recreated topic that has outgrown the cursor", async (broke
   });
   await topic.producer.ensureTopic(topic.name, 1);
   await topic.send(numbered("new", 5));
-  const failure = { name: "RunError", message: /its id was .* created again.*--state/ };
+  const failure = {
+    name: "RunError",
+    message: /its id was .* created again.*--on-data-loss continue/,
+  };
   await assert.rejects(source.readToFailure(), failure);
   assert.deepEqual(source.texts, ["old"]);
   await assert.rejects(topic.open({ cursors: source.cursors() }), failure);
@@ -236,18 +246,21 @@ kafkaTest("has requests for brokers that know no topic ids", async (brokers) => 
   await topic.send(["a", "b"]);
   const [address] = parseBrokers([brokers]);
   const link = new BrokerLink(address);
-  const metadata = await link.send({ ...metadataRequest(topic.name), versions: [7] });
+  const { topics: [metadata] } = await link.send({
+    ...metadataRequest([topic.name]),
+    versions: [7],
+  });
   assert.deepEqual(metadata.partitions, [{ leader: address, leaderEpoch: 0 }]);
-  const { partitions } = await link.send(fetchRequest({
-    topic: topic.name,
-    topicId: metadata.topicId,
-    targets: [{ partition: 0, leaderEpoch: 0, offset: 0, lastEpoch: -1, bytesMax: 1000 }],
-    waitMs: 0,
-    bytesMax: 1000,
-  }));
+  const all = await link.send({ ...metadataRequest("all"), versions: [7] });
+  assert.ok(all.topics.some(({ name }) => name === topic.name));
+  const target = {
+    ...{ topic: topic.name, topicId: metadata.topicId, partition: 0 },
+    ...{ leaderEpoch: 0, offset: 0, lastEpoch: -1, bytesMax: 1000 },
+  };
+  const { parts } = await link.send(fetchRequest({ targets: [target], waitMs: 0, bytesMax: 1000 }));
   link.close();
   assert.equal(metadata.topicId, null);
-  assert.deepEqual(positionAfter(partitions[0].records), { offset: 2, epoch: 0 });
+  assert.deepEqual(positionAfter(parts.get(target)!.records), { offset: 2, epoch: 0 });
 });
 
 kafkaTest("prints nothing, spins no timer and lets the process end", async (brokers) => {

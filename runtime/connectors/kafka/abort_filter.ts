@@ -1,5 +1,5 @@
 import type { BatchScanner } from "./record_batch.ts";
-import type { AbortedTransaction } from "./requests.ts";
+import type { AbortedTransaction } from "./fetch_request.ts";
 
 /**
  * Picks the committed data from one fetch. The broker sends aborted batches too, with a list of

@@ -8,19 +8,35 @@ const DEFAULT_PORT = 9092;
 /** A topic, and brokers (`HOST:PORT`) through which to find its cluster. */
 export interface KafkaTopic {
   readonly brokers: readonly string[];
+  /** For a source also several names or patterns, between commas. */
   readonly topic: string;
   /** Default: plain text, with no login. */
   readonly security?: KafkaSecurity;
 }
 
-/** Reads `kafka://HOST:PORT/TOPIC`. Gives nothing for text of another scheme. */
-export function parseTopicAddress(address: string): KafkaTopic | undefined {
+/**
+ * Reads `kafka://HOST:PORT/TOPIC`. Gives nothing for text of another scheme.
+ * @param takesSeveral Whether it may have several names, and `*` in them.
+ */
+export function parseTopicAddress(address: string, takesSeveral = false): KafkaTopic | undefined {
   if (!address.startsWith("kafka:")) return undefined;
-  const [, brokers, topic] = /^kafka:\/\/([^/]+)\/([\w.-]{1,249})$/.exec(address) ?? [];
-  if (topic !== undefined) return { brokers: splitBrokers(brokers), topic };
-  throw new UsageError(
-    `A topic is written ${TOPIC_FORM}, and named with letters, digits, . _ and -.`,
-  );
+  const [, brokers, list = ""] = /^kafka:\/\/([^/]+)\/(.*)$/s.exec(address) ?? [];
+  const names = [...new Set(list.split(",").map((name) => name.trim()))].sort();
+  if (!names.every((name) => /^[\w.*-]{1,249}$/.test(name))) {
+    throw new UsageError(
+      `A topic is written ${TOPIC_FORM}, and named with letters, digits, . _ and -.`,
+      { remedy: takesSeveral ? "Put commas between several, and * for any text." : undefined },
+    );
+  }
+  if (!takesSeveral && /[,*]/.test(list)) {
+    throw new UsageError("Only a source can have several topics, or * in a name.");
+  }
+  return { brokers: splitBrokers(brokers), topic: names.join() };
+}
+
+/** Names a topic, or those of a source, whatever the cluster. */
+export function topicIdentity(topic: string): string {
+  return `topic ${topic}`;
 }
 
 /** The address of a topic on brokers that are written `HOST:PORT,HOST:PORT`. */

@@ -1,5 +1,7 @@
+import { UsageError } from "../../util/errors.ts";
+import { setting } from "../../util/setting.ts";
 import type { Connector, ConnectorSettings } from "../connector.ts";
-import { parseTopicAddress, TOPIC_FORM } from "./address.ts";
+import { parseTopicAddress, TOPIC_FORM, topicIdentity } from "./address.ts";
 import { checkKafkaSecurity, type KafkaSecurity, SASL_MECHANISMS } from "./security.ts";
 
 const FORMS = [TOPIC_FORM];
@@ -32,16 +34,23 @@ export const kafka: Connector = {
     },
   },
   checkSettings: (settings) => checkKafkaSecurity(securityOf(settings)),
-  locate(address, _role, settings) {
-    const parsed = parseTopicAddress(address);
+  locate(address, role, settings) {
+    const parsed = parseTopicAddress(address, role === "source");
     if (!parsed) return undefined;
     const topic = { ...parsed, security: securityOf(settings) };
     return {
       description: address,
-      identity: `topic ${topic.topic}`,
+      identity: topicIdentity(topic.topic),
       isEndless: true,
       openSource: async (options) =>
         (await import("./source.ts")).openDecodedTopics(topic, settings, options),
+      startAt(point) {
+        if (point.kind === "group" && point.group === settings.group) {
+          throw sharedGroup(point.group);
+        }
+        return async (options) =>
+          (await import("./start.ts")).findKafkaStart(topic, settings, point, options);
+      },
       async openCommittedOffsets(runName, notify) {
         const { openGroupOffsets } = await import("./group_offsets.ts");
         return openGroupOffsets(topic, String(settings.group ?? `eddy-${runName}`), notify);
@@ -54,6 +63,15 @@ export const kafka: Connector = {
     };
   },
 };
+
+function sharedGroup(group: string): UsageError {
+  return new UsageError(
+    `Eddy would commit its offsets to group ${group}, and the old job could not go on from its own.`,
+    {
+      remedy: `Give ${setting("group")} another name than ${setting("from")} has, or leave it out.`,
+    },
+  );
+}
 
 function securityOf(settings: ConnectorSettings): KafkaSecurity {
   return {

@@ -83,11 +83,6 @@ export function transactionRefused(
   );
 }
 
-function startOver(): string {
-  return `start over with a new ${setting("state")} or ${setting("name")} (and ` +
-    `${setting("overwrite")}, to reuse the output)`;
-}
-
 /** The error for a code that the caller has no answer to. */
 export function brokerError(topic: string, code: number): Error {
   switch (code) {
@@ -127,47 +122,12 @@ export function leadersUnreachable(topic: string, cause: unknown): RunError {
 }
 
 export function missingTopic(topic: string, brokers: readonly string[]): RunError {
-  return new RunError(`Topic ${topic} does not exist on ${brokers.join(",")}.`, {
+  const lack = topic.includes("*") ? `No topic fits ${topic}` : `Topic ${topic} does not exist`;
+  return new RunError(`${lack} on ${brokers.join(",")}.`, {
     place: `topic ${topic}`,
     remedy: `Create it (eddy generate does), or name another with ${setting("source")} ` +
       "NAME=kafka://HOST:PORT/TOPIC.",
   });
-}
-
-export function deletedTopic(topic: string): RunError {
-  return new RunError(`Topic ${topic} was deleted while it was being read.`, {
-    place: `topic ${topic}`,
-    remedy: `Create it again, and ${startOver()}.`,
-  });
-}
-
-export function recreatedTopic(topic: string, evidence: string): RunError {
-  return new RunError(
-    `Topic ${topic} is not the one that this run has read: ${evidence}. It was deleted and ` +
-      "created again, or this is another cluster.",
-    { place: `topic ${topic}`, remedy: `To read the new topic, ${startOver()}.` },
-  );
-}
-
-export function lostToRetention(place: string, offset: number, earliest: number): RunError {
-  return new RunError(
-    `Cannot go on in ${place}: the next offset is ${offset}, but the log now starts at ` +
-      `${earliest}. Retention or a deletion removed records before they were read.`,
-    {
-      place,
-      remedy: `To read what is left, ${startOver()}. A longer retention.ms keeps it from ` +
-        "happening again.",
-    },
-  );
-}
-
-export function truncatedLog(place: string, offset: number, end: number): RunError {
-  return new RunError(
-    `Cannot go on in ${place}: the next offset is ${offset}, but the log was cut back to ${end}. ` +
-      "Kafka lost records that were already read, as after an unclean leader election or a " +
-      "restore from a backup.",
-    { place, remedy: `To read the log as it is now, ${startOver()}.` },
-  );
 }
 
 export function unreadableBatch(place: string, offset: number, cause: unknown): RunError {
@@ -190,6 +150,10 @@ export function foreignCursor(place: string): RunError {
   return new RunError(
     `The saved position of ${place} is not a Kafka offset: the state was made from another kind ` +
       "of source.",
-    { place, remedy: `To read the topic, ${startOver()}.` },
+    {
+      place,
+      remedy: `To read the topic, begin a new run with another ${setting("name")}. With ` +
+        `${setting("append")} it keeps the output.`,
+    },
   );
 }

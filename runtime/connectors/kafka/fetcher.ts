@@ -1,16 +1,18 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { BrokerLink } from "./broker_link.ts";
 import { type BrokerAddress, formatAddress } from "./address.ts";
+import type { ClusterLookup } from "./cluster_lookup.ts";
+import { startOf } from "./cursor.ts";
+import { lostToRetention, truncatedLog } from "./data_loss.ts";
+import { brokerError, ErrorCode, unreadableBatch } from "./failures.ts";
 import {
-  brokerError,
-  ErrorCode,
-  lostToRetention,
-  truncatedLog,
-  unreadableBatch,
-} from "./failures.ts";
+  type FetchAnswer,
+  type FetchedPartition,
+  fetchRequest,
+  type FetchTarget,
+} from "./fetch_request.ts";
 import type { KafkaPartition } from "./partition.ts";
-import { type FetchAnswer, type FetchedPartition, fetchRequest, type LogEnd } from "./requests.ts";
-import type { TopicLookup } from "./topic_lookup.ts";
+import type { LogPlace } from "./requests.ts";
 
 /** The most that one answer holds, unless a single batch is larger. */
 export const ANSWER_BYTES_MAX = 16 << 20;
@@ -26,10 +28,9 @@ const IDLE_AFTER_MS = 2_000;
 const POLL_PAUSE_MS = 4;
 
 export interface FetcherOptions {
-  readonly topic: string;
-  readonly topicId: string | null;
-  readonly partitions: readonly KafkaPartition[];
-  readonly lookup: TopicLookup;
+  /** Those that have not ended. */
+  readonly partitions: () => readonly KafkaPartition[];
+  readonly lookup: ClusterLookup;
   /** Called when a partition has something new to give or to throw. */
   readonly onNews: () => void;
   /** Called when a partition's fetch has failed. */
@@ -60,7 +61,7 @@ export class Fetcher {
   /** Starts every fetch that can start. */
   startFetches(): void {
     if (this.#closing.signal.aborted) return;
-    const ready = this.#options.partitions.filter((partition) => partition.wantsFetch);
+    const ready = this.#options.partitions().filter((partition) => partition.wantsFetch);
     const byConnection = Map.groupBy(
       ready.sort((a, b) => a.servedAtMs - b.servedAtMs),
       ({ leadership, mayLongPoll }) => this.#connectionTo(leadership.leader!, mayLongPoll),
@@ -103,69 +104,78 @@ export class Fetcher {
     { link, isLongPoll }: FetchConnection,
     partitions: KafkaPartition[],
   ): Promise<number> {
-    const { topic, topicId } = this.#options;
     const nowMs = Date.now();
     const targets = partitions.map((partition) => partition.beginFetch(nowMs));
-    const isBusy = this.#options.partitions.some((any) => nowMs - any.servedAtMs < IDLE_AFTER_MS);
+    const isBusy = this.#options.partitions().some((any) => nowMs - any.servedAtMs < IDLE_AFTER_MS);
     const waitMs = !isLongPoll ? 0 : isBusy ? BUSY_POLL_MS : IDLE_POLL_MS;
-    const query = { topic, topicId, targets, waitMs, bytesMax: ANSWER_BYTES_MAX };
+    const query = { targets, waitMs, bytesMax: ANSWER_BYTES_MAX };
     let answer: FetchAnswer;
     try {
       answer = await link.send(fetchRequest(query));
-      if (answer.errorCode !== ErrorCode.none) throw brokerError(topic, answer.errorCode);
+      const { errorCode } = answer;
+      if (errorCode !== ErrorCode.none) throw brokerError(targets[0].topic, errorCode);
     } catch (error) {
-      for (const partition of partitions) this.#fail(partition, error);
+      partitions.forEach((partition, index) => this.#fail(partition, targets[index], error));
       return 0;
     }
     if (this.#closing.signal.aborted) return 0;
-    const parts = new Map(answer.partitions.map((part) => [part.partition, part]));
     let hasNews = false;
-    for (const partition of partitions) {
+    for (const [index, partition] of partitions.entries()) {
+      const target = targets[index];
+      if (!partition.isFetching(target)) continue;
       try {
-        hasNews = this.#deliver(partition, parts.get(partition.number)) || hasNews;
+        hasNews = this.#deliver(partition, target, answer.parts.get(target)) || hasNews;
       } catch (error) {
-        this.#fail(partition, error);
+        this.#fail(partition, target, error);
       }
     }
     if (hasNews) this.#options.onNews();
     return Math.max(answer.throttleMs, isLongPoll || !hasNews ? POLL_PAUSE_MS : 0);
   }
 
-  #deliver(partition: KafkaPartition, part: FetchedPartition | undefined): boolean {
-    const { place, fetchOffset } = partition;
+  #deliver(partition: KafkaPartition, target: FetchTarget, part?: FetchedPartition): boolean {
     if (!part) {
       partition.postpone();
-    } else if (part.errorCode === ErrorCode.offsetOutOfRange) {
-      this.#explainOutOfRange(partition).catch((error) => this.#fail(partition, error));
+    } else if (part.errorCode === ErrorCode.offsetOutOfRange || part.divergesAt !== undefined) {
+      this.#leaveLostOffset(partition, target, part.divergesAt)
+        .catch((error) => this.#fail(partition, target, error));
     } else if (part.errorCode === ErrorCode.corruptMessage) {
-      throw unreadableBatch(place, fetchOffset, "the broker finds it damaged");
+      throw unreadableBatch(partition.place, target.offset, "the broker finds it damaged");
     } else if (part.errorCode !== ErrorCode.none) {
-      throw brokerError(this.#options.topic, part.errorCode);
-    } else if (part.divergesAt !== undefined) {
-      throw truncatedLog(place, fetchOffset, part.divergesAt);
+      throw brokerError(target.topic, part.errorCode);
     } else {
       return partition.receive(part);
     }
     return false;
   }
 
-  /** The broker does not say on which side of the log the offset lies. */
-  async #explainOutOfRange(partition: KafkaPartition): Promise<void> {
-    const { number, leadership, place, fetchOffset } = partition;
-    const find = async (end: LogEnd) =>
-      (await this.#options.lookup.offsets(new Map([[number, leadership]]), end)).get(number)!;
-    const earliest = await find("earliest");
-    if (fetchOffset < earliest) {
-      if (!partition.restartAt(earliest)) throw lostToRetention(place, fetchOffset, earliest);
-      return this.startFetches();
+  /** The broker does not say on which side of the log an offset lies that is out of range. */
+  async #leaveLostOffset(
+    partition: KafkaPartition,
+    target: FetchTarget,
+    divergesAt: number | undefined,
+  ): Promise<void> {
+    const { topic, offset } = target, leaders = new Map([[target.partition, partition.leadership]]);
+    const find = async (place: LogPlace) =>
+      (await this.#options.lookup.offsetsOf(topic, leaders, place)).get(target.partition)!;
+    const earliest = await find("earliest"), stable = await find("stable");
+    const end = divergesAt ?? await find("latest");
+    if (!partition.isFetching(target)) return;
+    if (divergesAt !== undefined || offset > end) {
+      if (partition.endOffset < Infinity) {
+        partition.endOffset = Math.min(partition.endOffset, stable);
+      }
+      partition.jump(startOf(target, Math.min(offset, end)), truncatedLog(target, offset, end));
+    } else if (offset < earliest) {
+      const loss = partition.mayStartLater ? undefined : lostToRetention(target, offset, earliest);
+      partition.jump(startOf(target, earliest), loss);
+    } else {
+      throw brokerError(topic, ErrorCode.offsetOutOfRange);
     }
-    const end = await find("stable");
-    if (fetchOffset > end) throw truncatedLog(place, fetchOffset, end);
-    throw brokerError(this.#options.topic, ErrorCode.offsetOutOfRange);
   }
 
-  #fail(partition: KafkaPartition, error: unknown): void {
-    if (this.#closing.signal.aborted) return;
+  #fail(partition: KafkaPartition, target: FetchTarget, error: unknown): void {
+    if (this.#closing.signal.aborted || !partition.isFetching(target)) return;
     partition.fail(error instanceof Error ? error : new Error(String(error)));
     this.#options.onFailure();
     this.#options.onNews();

@@ -4,9 +4,10 @@ import { type Backoff, retry } from "../../util/retry.ts";
 import type { CommittedOffsets } from "../connector.ts";
 import type { BrokerLink } from "./broker_link.ts";
 import { ErrorCode, isRefusal } from "./failures.ts";
-import { describePartition, parseCursor } from "./partition.ts";
+import { ClusterLookup } from "./cluster_lookup.ts";
+import { parseCursor } from "./cursor.ts";
 import type { KafkaTopic } from "./address.ts";
-import { TopicLookup } from "./topic_lookup.ts";
+import { describePartition, TopicSet } from "./topic_set.ts";
 
 /** A coordinator that is moving or loading is back sooner, and not worth a notice. */
 const NOTICE_AFTER_MS = 3_000;
@@ -15,7 +16,7 @@ const FLUSH_MS_MAX = 1_000;
 const OUTSIDER = { groupGenerationId: -1, memberId: "" };
 
 /**
- * Shows a run's progress to Kafka's tools. Eddy itself never reads these offsets. It connects at
+ * Shows a run's progress to Kafka's tools. No restart depends on these offsets. It connects at
  * the first commit, and an outage gives one notice.
  */
 export function openGroupOffsets(
@@ -24,7 +25,7 @@ export function openGroupOffsets(
   notify: (message: string) => void,
 ): CommittedOffsets {
   const { topic } = target;
-  const lookup = new TopicLookup(target);
+  const topics = new TopicSet(topic), lookup = new ClusterLookup(target);
   const closing = new AbortController();
   const { signal } = closing;
   const pending = new Map<string, Json>();
@@ -34,12 +35,15 @@ export function openGroupOffsets(
   async function commitPending(): Promise<void> {
     coordinator ??= await lookup.coordinator("group", groupId);
     const sent = [...pending];
-    const partitions = sent.map(([id, cursor]) => ({
-      partition: Number(id),
-      offset: String(parseCursor(cursor, describePartition(topic, id)).offset),
-    }));
+    const offsets = sent.flatMap(([id, cursor]) => {
+      const at = topics.parseId(id)!;
+      const { offset, isDeleted } = parseCursor(cursor, describePartition(at));
+      return isDeleted ? [] : { ...at, offset: String(offset) };
+    });
+    const byTopic = [...Map.groupBy(offsets, ({ topic }) => topic)]
+      .map(([topic, partitions]) => ({ topic, partitions }));
     await coordinator.call((broker) =>
-      broker.offsetCommit({ groupId, ...OUTSIDER, topics: [{ topic, partitions }] })
+      broker.offsetCommit({ groupId, ...OUTSIDER, topics: byTopic })
     );
     for (const [id, cursor] of sent) if (pending.get(id) === cursor) pending.delete(id);
   }

@@ -53,6 +53,10 @@ export interface KafkajsBroker {
       timeout: number;
     },
   ): Promise<unknown>;
+  offsetFetch(
+    request: { groupId: string; topics: [] },
+  ): Promise<{ responses: Of<{ partition: number; offset: string }>[] }>;
+  describeGroups(request: { groupIds: string[] }): Promise<{ groups: { state: string }[] }>;
   offsetCommit(request: {
     groupId: string;
     groupGenerationId: number;

@@ -1,53 +1,49 @@
 import { RunError } from "../../util/errors.ts";
-import type { Json } from "../../util/json.ts";
-import type { Partition, SourceBatch, WallSpan } from "../../model/source.ts";
+import type { Partition, SourceBatch, SourceLoss, WallSpan } from "../../model/source.ts";
 import { BatchTooLarge } from "./compression.ts";
-import { foreignCursor, oversizedBatch, unreadableBatch } from "./failures.ts";
+import type { KafkaCursor } from "./cursor.ts";
+import { type KafkaLoss, lossWarning } from "./data_loss.ts";
+import { oversizedBatch, unreadableBatch } from "./failures.ts";
+import type { FetchedPartition, FetchTarget } from "./fetch_request.ts";
 import { type LogPosition, positionAfter } from "./record_batch.ts";
 import { RecordWalker, type WalkerOptions } from "./record_walker.ts";
-import { type FetchedPartition, type FetchTarget, type Leadership, NO_EPOCH } from "./requests.ts";
+import { type Leadership, NO_EPOCH } from "./requests.ts";
+import { describePartition, type TopicPartition } from "./topic_set.ts";
 
-/** A partition's position in a checkpoint. */
-export type KafkaCursor = {
-  readonly offset: number;
-  readonly epoch: number;
-  readonly topicId: string | null;
-};
-
-/** A partition in the words of a message. */
-export function describePartition(topic: string, partition: number | string): string {
-  return `topic ${topic}, partition ${partition}`;
-}
-
-/** Checks that a saved cursor is one that a Kafka partition made. */
-export function parseCursor(saved: Json, place: string): KafkaCursor {
-  const { offset, epoch, topicId = null } = (saved ?? {}) as Partial<KafkaCursor>;
-  if (typeof offset !== "number" || typeof epoch !== "number") throw foreignCursor(place);
-  return { offset, epoch, topicId };
-}
-
-/** What the partitions of a topic share. */
-export interface TopicState {
-  readonly topicId: string | null;
+/** What the partitions of a source share. */
+export interface SourceState extends Pick<WalkerOptions, "decodeMessage" | "batchBytesMax"> {
   /** The most that one fetch brings for a partition, unless a single batch is larger. */
   readonly fetchBytesMax: number;
-  /** When the topic last surely had no further partition. Unset while out of contact. */
+  readonly continuesAfterLoss: boolean;
+  /** When the topics last surely had no further partition. Unset while out of contact. */
   readonly checkedAtMs?: number;
   readonly failure?: Error;
   /** Called when a partition has room to fetch again. */
   onRoom(): void;
   /** Called when a partition has something to give or to throw, with no fetch. */
   onNews(): void;
+  notify(message: string): void;
+}
+
+export interface PartitionOptions extends TopicPartition {
+  readonly id: string;
+  readonly start: KafkaCursor;
+  /** Whether it is to start wherever the log does, so that what is gone by then is no loss. */
+  readonly startsAtEarliest: boolean;
+  /** No batch from this offset on is read. Infinity for an endless run. */
+  readonly endOffset: number;
 }
 
 /**
  * One partition: how far it is fetched, how far it is taken, and whether it is caught up. No I/O.
  */
-export class KafkaPartition implements Partition {
+export class KafkaPartition implements Partition, TopicPartition {
   readonly id: string;
-  readonly number: number;
+  readonly topic: string;
+  readonly partition: number;
   readonly place: string;
   leadership: Leadership = { leaderEpoch: NO_EPOCH };
+  endOffset: number;
   /** Why the latest fetch failed, until one succeeds. */
   trouble?: Error;
   /** Whether the latest fetch left nothing to read, so that the next may wait for records. */
@@ -56,12 +52,17 @@ export class KafkaPartition implements Partition {
    * When bytes last came. The longest unserved goes first, as a fetch may fill up before the rest.
    */
   servedAtMs = 0;
+  startsAfterDeletion: boolean;
 
-  readonly #topic: TopicState;
-  readonly #options: WalkerOptions;
-  #walker: RecordWalker;
-  #fetched: LogPosition;
-  #inFlight?: { sentAtMs: number };
+  readonly #source: SourceState;
+  readonly #startsAtEarliest: boolean;
+  #walker!: RecordWalker;
+  /** Where the walker began. */
+  #walkedFrom!: KafkaCursor;
+  #fetched: KafkaCursor;
+  /** The cursor's moves past what is gone. They wait until all that was fetched before is taken. */
+  readonly #jumps: { readonly to: KafkaCursor; readonly loss?: SourceLoss }[] = [];
+  #inFlight?: { readonly target: FetchTarget; readonly sentAtMs: number };
   /** Whether a broker has accepted the start position. */
   #accepted = false;
   /** After a failure it is not fetched until its leader was looked up again. */
@@ -74,26 +75,29 @@ export class KafkaPartition implements Partition {
   #stableOffset?: number;
   #failure?: Error;
 
-  constructor(topic: TopicState, options: WalkerOptions, private readonly resumed: boolean) {
-    this.#topic = topic;
-    this.#options = options;
-    this.#walker = new RecordWalker(options);
-    this.#fetched = options.start;
-    this.number = options.partition;
-    this.id = String(options.partition);
-    this.place = describePartition(options.topic, options.partition);
-  }
-
-  get startsAfterDeletion(): boolean {
-    return !this.resumed && this.#options.start.offset > 0;
+  constructor(source: SourceState, options: PartitionOptions) {
+    this.#source = source;
+    this.#startsAtEarliest = options.startsAtEarliest;
+    this.startsAfterDeletion = options.startsAtEarliest && options.start.offset > 0;
+    this.id = options.id;
+    this.topic = options.topic;
+    this.partition = options.partition;
+    this.place = describePartition(options);
+    this.endOffset = options.endOffset;
+    this.#walkFrom(this.#fetched = options.start);
   }
 
   get ended(): boolean {
-    return this.#accepted && this.#walker.reachedEnd;
+    if (this.#jumps.length > 0) return false;
+    return this.isDeleted || (this.#accepted && this.#walker.reachedEnd);
+  }
+
+  get isDeleted(): boolean {
+    return this.#fetched.isDeleted === true;
   }
 
   get caughtUp(): WallSpan | undefined {
-    const { checkedAtMs, failure } = this.#topic, atEnd = this.#atEnd;
+    const { checkedAtMs, failure } = this.#source, atEnd = this.#atEnd;
     if (!atEnd || checkedAtMs === undefined || failure) return undefined;
     if (this.lag || this.#walker.position.offset < this.#highWatermark) return undefined;
     // A partition added since the last check may hold records that idleness would make late.
@@ -103,22 +107,24 @@ export class KafkaPartition implements Partition {
 
   /** The offsets between the cursor and the last stable one. Unset until a broker has told. */
   get lag(): number | undefined {
+    if (this.isDeleted && this.ended) return 0;
     if (this.#stableOffset === undefined) return undefined;
     return Math.max(this.#stableOffset - this.#walker.position.offset, 0);
   }
 
   /** Whether it has stopped fetching, so that only `learnStableOffset` keeps its lag fresh. */
   get isResting(): boolean {
-    return !this.#needsMore && !this.#failure && !this.ended;
+    return !this.#needsMore && !this.#failure && !this.ended && this.#jumps.length === 0;
   }
 
   learnStableOffset(offset: number): void {
-    this.#stableOffset = Math.max(this.#stableOffset ?? 0, offset);
+    if (this.#jumps.length === 0) this.#stableOffset = Math.max(this.#stableOffset ?? 0, offset);
   }
 
   take(): SourceBatch | undefined {
-    const failure = this.#failure ?? this.#topic.failure;
+    const failure = this.#failure ?? this.#source.failure;
     if (failure) throw failure;
+    if (this.#jumps.length > 0 && this.#walker.queuedBytes === 0) return this.#takeJump();
     const wasFull = this.#isFull;
     let batch: SourceBatch | undefined;
     try {
@@ -130,37 +136,39 @@ export class KafkaPartition implements Partition {
         : unreadableBatch(this.place, walkedOffset, cause);
     }
     if (batch) {
-      this.#walker.awaited?.catch((error) => this.#failure = error).then(() =>
-        this.#topic.onNews()
-      );
+      this.#walker.awaited?.catch((error) => this.#failure = error)
+        .then(() => this.#source.onNews());
     }
-    if (wasFull && !this.#isFull) this.#topic.onRoom();
+    if (wasFull && !this.#isFull) this.#source.onRoom();
     return batch;
   }
 
   cursor(): KafkaCursor {
-    return { ...this.#walker.position, topicId: this.#topic.topicId };
+    return this.#withKnownEnd({ ...this.#walkedFrom, ...this.#walker.position });
   }
 
-  /** The offset that the next fetch asks for. */
-  get fetchOffset(): number {
-    return this.#fetched.offset;
+  /** Where the next fetch begins. */
+  get fetched(): KafkaCursor {
+    return this.#withKnownEnd(this.#fetched);
   }
 
   get wantsFetch(): boolean {
     return this.#needsMore && !this.#inFlight && !this.#awaitsLeader;
   }
 
-  /** Starts a fetch, which `receive` or `fail` must end. */
+  /** Starts a fetch, which `receive`, `postpone`, `fail` or `jump` must end. */
   beginFetch(nowMs: number): FetchTarget {
-    this.#inFlight = { sentAtMs: nowMs };
-    return {
-      partition: this.number,
-      leaderEpoch: this.leadership.leaderEpoch,
-      offset: this.#fetched.offset,
-      lastEpoch: this.#fetched.epoch,
-      bytesMax: this.#topic.fetchBytesMax,
-    };
+    const { topic, partition, leadership: { leaderEpoch } } = this;
+    const { topicId, offset, epoch: lastEpoch } = this.#fetched;
+    const bytesMax = this.#source.fetchBytesMax;
+    const target = { topic, topicId, partition, leaderEpoch, offset, lastEpoch, bytesMax };
+    this.#inFlight = { target, sentAtMs: nowMs };
+    return target;
+  }
+
+  /** False if the fetch has ended, or the position has moved under it. */
+  isFetching(target: FetchTarget): boolean {
+    return this.#inFlight?.target === target;
   }
 
   /** Takes a broker's answer, and tells whether `take` or `ended` now has news. */
@@ -174,7 +182,7 @@ export class KafkaPartition implements Partition {
     }
     if (reached) {
       this.#walker.push(records, aborted);
-      this.#fetched = reached;
+      this.#fetched = { ...this.#fetched, ...reached };
       this.servedAtMs = sentAtMs;
     }
     this.learnStableOffset(lastStableOffset);
@@ -214,25 +222,62 @@ export class KafkaPartition implements Partition {
     this.#awaitsLeader = leadership.leader === undefined;
     if (!this.#awaitsLeader) return;
     this.#atEnd = undefined;
-    if (this.#needsMore) this.trouble = new Error(`partition ${this.number} has no leader`);
+    if (this.#needsMore) this.trouble = new Error(`${this.place} has no leader`);
   }
 
-  /** Moves the start up to the log's, which is no loss only if nothing was ever read. */
-  restartAt(earliest: number): boolean {
-    if (this.resumed || this.#accepted) return false;
-    this.#fetched = { offset: earliest, epoch: NO_EPOCH };
-    this.#walker = new RecordWalker({ ...this.#options, start: this.#fetched });
-    this.#inFlight = undefined;
-    return true;
+  /** Whether it may still move its start up to the log's, and lose nothing by that. */
+  get mayStartLater(): boolean {
+    return this.#startsAtEarliest && !this.#accepted;
+  }
+
+  /** Goes on from another position. Throws the loss's error unless the run is to continue. */
+  jump(to: KafkaCursor, loss?: KafkaLoss): void {
+    if (loss && !this.#source.continuesAfterLoss) throw loss.error;
+    if (to.topicId !== this.#fetched.topicId || to.isDeleted) {
+      this.leadership = { leaderEpoch: NO_EPOCH };
+      this.#awaitsLeader = true;
+    }
+    this.#jumps.push({ to, loss: loss?.record });
+    this.#fetched = to;
+    this.#inFlight =
+      this.#atEnd =
+      this.trouble =
+      this.#stableOffset =
+        undefined;
+    this.mayLongPoll = false;
+    this.#source.onNews();
+  }
+
+  #takeJump(): SourceBatch {
+    const { to, loss } = this.#jumps.shift()!;
+    if (loss) this.#source.notify(lossWarning(loss));
+    this.#walkFrom(to);
+    this.#source.onRoom();
+    return { ...this.#walker.emptyBatch(), loss };
+  }
+
+  #walkFrom(cursor: KafkaCursor): void {
+    const { topic, partition, endOffset } = this, { decodeMessage, batchBytesMax } = this.#source;
+    const start = { offset: cursor.offset, epoch: cursor.epoch };
+    this.#walkedFrom = cursor;
+    this.#walker = new RecordWalker({
+      ...{ topic, partition, start, endOffset },
+      ...{ decodeMessage, batchBytesMax },
+    });
+  }
+
+  #withKnownEnd({ endOffset: savedEnd, ...cursor }: KafkaCursor): KafkaCursor {
+    const endOffset = this.#stableOffset ?? savedEnd ?? 0;
+    return endOffset > cursor.offset ? { ...cursor, endOffset } : cursor;
   }
 
   get #needsMore(): boolean {
-    if (this.#failure || this.#isFull) return false;
-    return !this.#accepted || this.#fetched.offset < this.#options.endOffset;
+    if (this.#failure || this.#isFull || this.#jumps.length > 0 || this.isDeleted) return false;
+    return !this.#accepted || this.#fetched.offset < this.endOffset;
   }
 
   /** One fetch is being taken from while the next is on its way. */
   get #isFull(): boolean {
-    return this.#walker.queuedBytes >= 2 * this.#topic.fetchBytesMax;
+    return this.#walker.queuedBytes >= 2 * this.#source.fetchBytesMax;
   }
 }

@@ -3,14 +3,13 @@ import {
   type BadRecord,
   BATCH_RECORDS_MAX,
   type MessageDecoder,
-  type RecordDecoder,
   type SourceBatch,
 } from "../../model/source.ts";
 import { AbortFilter } from "./abort_filter.ts";
 import { BatchOrigins } from "./batch_origins.ts";
 import { DEFAULT_BATCH_BYTES_MAX } from "./compression.ts";
 import { BatchScanner, type LogPosition } from "./record_batch.ts";
-import type { AbortedTransaction } from "./requests.ts";
+import type { AbortedTransaction } from "./fetch_request.ts";
 import { pooledCopy, recycle } from "./spare_buffers.ts";
 import { WalkedMessage } from "./walked_message.ts";
 
@@ -59,12 +58,8 @@ export class RecordWalker {
   readonly #message: WalkedMessage;
   readonly #origins: BatchOrigins;
 
-  constructor(
-    given: WalkerOptions | Omit<WalkerOptions, "decodeMessage"> & { decode: RecordDecoder },
-  ) {
-    const options = this.#options = "decode" in given
-      ? { ...given, decodeMessage: oneRecordEach(given.decode) }
-      : given;
+  constructor(options: WalkerOptions) {
+    this.#options = options;
     this.#message = new WalkedMessage(options.topic, options.partition);
     this.#origins = new BatchOrigins(options.topic, options.partition);
     this.position = options.start;
@@ -92,6 +87,10 @@ export class RecordWalker {
   /** Decodes the next records, if any bytes are queued. Throws at a damaged batch. */
   take(): SourceBatch | undefined {
     return this.#fetches.length === 0 || this.awaited ? undefined : this.#nextBatch();
+  }
+
+  emptyBatch(): SourceBatch {
+    return { records: [], blanks: 0, origin: this.#origins.find };
   }
 
   #nextBatch(): SourceBatch {
@@ -218,9 +217,4 @@ export class RecordWalker {
     this.#at = at;
     return (value >>> 1) ^ -(value & 1);
   }
-}
-
-/** The decoder of messages that each hold one record. */
-export function oneRecordEach(decode: RecordDecoder): MessageDecoder {
-  return (bytes, start, end, _, records) => void records.push(decode(bytes, start, end));
 }

@@ -1,6 +1,6 @@
 /**
  * The requests that Eddy encodes itself. kafkajs's versions of them know no topic ids or leader
- * epochs, its Fetch turns each record into objects, and its SaslHandshake drops the offer.
+ * epochs, and its SaslHandshake drops the offer.
  */
 import type { BrokerAddress } from "./address.ts";
 import type { SaslOffer } from "./handshake_failures.ts";
@@ -19,11 +19,11 @@ export interface BrokerRequest<Answer> {
 
 /** Stands for a leader epoch that is not known. */
 export const NO_EPOCH = -1;
-const CONSUMER_REPLICA_ID = -1;
-const READ_COMMITTED = 1;
+export const CONSUMER_REPLICA_ID = -1;
+const READ_UNCOMMITTED = 0;
+export const READ_COMMITTED = 1;
 const LOOKUP_TIMEOUT_MS = 4_000;
-const FETCH_TIMEOUT_MS = 30_000;
-const DIVERGING_EPOCH_TAG = 0;
+export const READ_TIMEOUT_MS = 30_000;
 
 /** The broker that serves a partition, unset while there is none. */
 export interface Leadership {
@@ -32,17 +32,23 @@ export interface Leadership {
 }
 
 export interface TopicMetadata {
+  readonly name: string;
+  readonly isInternal: boolean;
   readonly errorCode: number;
   /** Changes when the topic is made anew. Null on brokers that have no topic ids. */
   readonly topicId: string | null;
-  readonly brokers: readonly BrokerAddress[];
-  readonly controller?: BrokerAddress;
   /** By partition number. */
   readonly partitions: readonly Leadership[];
 }
 
-/** Describes a topic, and never creates it. */
-export function metadataRequest(topic: string): BrokerRequest<TopicMetadata> {
+export interface ClusterMetadata {
+  readonly brokers: readonly BrokerAddress[];
+  readonly controller?: BrokerAddress;
+  readonly topics: readonly TopicMetadata[];
+}
+
+/** Describes topics, and never creates one. */
+export function metadataRequest(names: readonly string[] | "all"): BrokerRequest<ClusterMetadata> {
   return {
     apiName: "Metadata",
     apiKey: 3,
@@ -51,7 +57,8 @@ export function metadataRequest(topic: string): BrokerRequest<TopicMetadata> {
     encode(version) {
       const hasIds = version === 10;
       const out = new WireWriter(hasIds);
-      out.structures([topic], () => (hasIds ? out.uuid(null) : out).string(topic));
+      if (names === "all") out.nullArray();
+      else out.structures(names, (name) => (hasIds ? out.uuid(null) : out).string(name));
       out.int8(0); // allow_auto_topic_creation
       if (hasIds) out.int8(0).int8(0); // include_{cluster,topic}_authorized_operations
       return out.finish();
@@ -67,11 +74,11 @@ export function metadataRequest(topic: string): BrokerRequest<TopicMetadata> {
       }));
       input.string(); // cluster_id
       const controller = brokers.get(input.int32());
-      return input.structures(() => {
+      const topics = input.structures(() => {
         const errorCode = input.int16();
-        input.string(); // name
+        const name = input.string();
         const topicId = hasIds ? input.uuid() : null;
-        input.skip(1); // is_internal
+        const isInternal = input.int8() !== 0;
         const partitions: Leadership[] = [];
         input.structures(() => {
           input.skip(2); // error_code, which the lack of a leader tells as well
@@ -82,8 +89,9 @@ export function metadataRequest(topic: string): BrokerRequest<TopicMetadata> {
           for (let list = 0; list < 3; list++) input.array(() => input.skip(4));
         });
         if (hasIds) input.skip(4); // topic_authorized_operations
-        return { errorCode, topicId, brokers: [...brokers.values()], controller, partitions };
-      })[0];
+        return { name, isInternal, errorCode, topicId, partitions };
+      });
+      return { brokers: [...brokers.values()], controller, topics };
     },
   };
 }
@@ -102,8 +110,11 @@ export const saslOfferRequest: BrokerRequest<SaslOffer> = {
   },
 };
 
-/** An end of a partition: its first kept offset, or its last stable one. */
-export type LogEnd = "earliest" | "stable";
+/**
+ * A place in a partition: its first kept offset, its last stable one, its high watermark, or the
+ * first committed message with this timestamp or a later one, which is -1 if there is none.
+ */
+export type LogPlace = "earliest" | "stable" | "latest" | { readonly timeMs: number };
 
 export interface ListedOffset {
   readonly partition: number;
@@ -111,23 +122,26 @@ export interface ListedOffset {
   readonly offset: number;
 }
 
-/** Asks a leader for one end of its partitions. */
+/** Asks a leader for one place in its partitions. */
 export function listOffsetsRequest(
   topic: string,
   partitions: readonly number[],
-  end: LogEnd,
+  place: LogPlace,
 ): BrokerRequest<ListedOffset[]> {
+  const isolation = place === "latest" ? READ_UNCOMMITTED : READ_COMMITTED;
+  const timestamp = typeof place === "object" ? place.timeMs : place === "earliest" ? -2 : -1;
   return {
     apiName: "ListOffsets",
     apiKey: 2,
     // From version 5, a new leader that is not yet sure of its end says so.
     versions: [5, 4],
-    timeoutMs: LOOKUP_TIMEOUT_MS,
+    // A search by time reads from the disk.
+    timeoutMs: timestamp < 0 ? LOOKUP_TIMEOUT_MS : READ_TIMEOUT_MS,
     encode() {
-      const out = new WireWriter(false).int32(CONSUMER_REPLICA_ID).int8(READ_COMMITTED);
+      const out = new WireWriter(false).int32(CONSUMER_REPLICA_ID).int8(isolation);
       return out.structures([topic], () => {
         out.string(topic).structures(partitions, (partition) => {
-          out.int32(partition).int32(NO_EPOCH).int64(end === "earliest" ? -2 : -1);
+          out.int32(partition).int32(NO_EPOCH).int64(timestamp);
         });
       }).finish();
     },
@@ -149,103 +163,22 @@ export function listOffsetsRequest(
   };
 }
 
-/** What to fetch of one partition. */
-export interface FetchTarget {
-  readonly partition: number;
-  readonly leaderEpoch: number;
-  readonly offset: number;
-  /**
-   * The epoch of the batch before `offset`, by which the broker sees that its log was rewritten.
-   */
-  readonly lastEpoch: number;
-  readonly bytesMax: number;
-}
-
-export interface FetchQuery {
-  readonly topic: string;
-  readonly topicId: string | null;
-  readonly targets: readonly FetchTarget[];
-  /** How long the broker may wait for a first byte. */
-  readonly waitMs: number;
-  readonly bytesMax: number;
-}
-
-export interface AbortedTransaction {
-  readonly producerId: bigint;
-  readonly firstOffset: number;
-}
-
-export interface FetchedPartition {
-  readonly partition: number;
-  readonly errorCode: number;
-  readonly highWatermark: number;
-  readonly lastStableOffset: number;
-  readonly aborted: readonly AbortedTransaction[];
-  /** Record batches as they lie in the log. The last may be cut off. */
-  readonly records: Uint8Array;
-  /** Set when the log from this offset on is no longer the one that was read. */
-  readonly divergesAt?: number;
-}
-
-export interface FetchAnswer {
-  /** How long a quota asks the client to stay away. */
-  readonly throttleMs: number;
-  readonly errorCode: number;
-  readonly partitions: readonly FetchedPartition[];
-}
-
-/** Reads committed records. By id where it can, so that a recreated topic never answers. */
-export function fetchRequest(query: FetchQuery): BrokerRequest<FetchAnswer> {
+/** Asks for the state of a group of Kafka 4's consumer protocol. Any other has none. */
+export function consumerGroupStateRequest(group: string): BrokerRequest<string | undefined> {
   return {
-    apiName: "Fetch",
-    apiKey: 1,
-    versions: query.topicId === null ? [11] : [13, 11],
-    timeoutMs: FETCH_TIMEOUT_MS,
-    encode(version) {
-      const byId = version === 13;
-      const out = new WireWriter(byId).int32(CONSUMER_REPLICA_ID);
-      out.int32(query.waitMs).int32(1).int32(query.bytesMax).int8(READ_COMMITTED);
-      out.int32(0).int32(-1); // no fetch session
-      out.structures([query], () => {
-        if (byId) out.uuid(query.topicId);
-        else out.string(query.topic);
-        out.structures(query.targets, (target) => {
-          out.int32(target.partition).int32(target.leaderEpoch).int64(target.offset);
-          if (byId) out.int32(target.lastEpoch);
-          out.int64(-1).int32(target.bytesMax); // log_start_offset is for followers
-        });
-      });
-      return out.structures([], () => {}).string("").finish(); // forgotten topics, rack
-    },
-    decode(body, version) {
-      const byId = version === 13;
-      const input = new WireReader(body, byId);
-      const throttleMs = input.int32();
+    apiName: "ConsumerGroupDescribe",
+    apiKey: 69,
+    versions: [0],
+    timeoutMs: LOOKUP_TIMEOUT_MS,
+    // An array of one string, whose length is written one higher, and no authorized operations.
+    encode: () => new WireWriter(true).int8(2).string(group).int8(0).finish(),
+    decode(body) {
+      const input = new WireReader(body, true);
+      input.skip(4 + 1); // throttle_time_ms, and the length of the array
       const errorCode = input.int16();
-      input.skip(4); // session_id
-      const partitions = input.structures(() => {
-        if (byId) input.uuid();
-        else input.string();
-        return input.array(() => readFetchedPartition(input));
-      }).flat();
-      return { throttleMs, errorCode, partitions };
+      input.string(); // error_message
+      input.string(); // group_id
+      return errorCode === 0 ? input.string() : undefined;
     },
   };
-}
-
-function readFetchedPartition(input: WireReader): FetchedPartition {
-  const partition = input.int32();
-  const errorCode = input.int16();
-  const highWatermark = input.int64();
-  const lastStableOffset = input.int64();
-  input.skip(8); // log_start_offset
-  const aborted = input.structures(() => ({
-    producerId: input.bigInt64(),
-    firstOffset: input.int64(),
-  }));
-  input.skip(4); // preferred_read_replica
-  const records = input.bytes();
-  const diverging = input.taggedFields().at(DIVERGING_EPOCH_TAG);
-  const divergesAt = diverging && Number(diverging.readBigInt64BE(4));
-  return { partition, errorCode, highWatermark, lastStableOffset, aborted, records, divergesAt };
 }

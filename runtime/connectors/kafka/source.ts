@@ -1,31 +1,26 @@
+import type { MessageDecoder } from "../../model/source.ts";
 import type { ConnectorSettings } from "../connector.ts";
-import { RunError } from "../../util/errors.ts";
-import { retry } from "../../util/retry.ts";
-import type { MessageDecoder, RecordDecoder } from "../../model/source.ts";
-import { leadersUnreachable, missingTopic, unreachable } from "./failures.ts";
 import type { KafkaTopic } from "./address.ts";
-import { openMessageDecoders } from "./message_decoder.ts";
-import { oneRecordEach } from "./record_walker.ts";
-import { TopicLookup } from "./topic_lookup.ts";
+import { ClusterLookup } from "./cluster_lookup.ts";
+import type { KafkaCursor } from "./cursor.ts";
+import { missingTopic } from "./failures.ts";
+import { withFirstLookup } from "./first_lookup.ts";
+import { openRecordDecoders } from "./record_decoder.ts";
 import { type KafkaReader, type KafkaSourceOptions, TopicReader } from "./topic_reader.ts";
+import { TopicSet } from "./topic_set.ts";
 
 export type { KafkaReader, KafkaSourceOptions, KafkaTopic };
 
-/** Each try takes at most one look-up's timeout more, which keeps a failed start under 10 s. */
-const START_TIMEOUT_MS = 5_000;
-/** A topic that was just created takes a moment to reach every broker. */
-const MISSING_TIMEOUT_MS = 1_000;
-
-/** Opens a topic with the decoders that the layout and the settings ask for. */
+/** Opens topics with the decoders that the layout and the settings ask for. */
 export async function openDecodedTopics(
   target: KafkaTopic,
   settings: ConnectorSettings,
   options: KafkaSourceOptions,
 ): Promise<KafkaReader> {
   const layout = { ...options.layout, settledTimeField: options.layout.timeField };
-  const decoders = await openMessageDecoders({ ...options, layout }, settings);
+  const decoders = await openRecordDecoders({ ...options, layout }, settings);
   try {
-    return await openTopics(target, decoders.decodeMessage, {
+    return await openKafkaSource(target, decoders.decodeMessage, {
       ...options,
       batchBytesMax: Number(settings.kafkaBatchLimit) || undefined,
       onClose: () => decoders.close(),
@@ -36,54 +31,31 @@ export async function openDecodedTopics(
   }
 }
 
-/** Opens a topic whose messages each hold one record. */
-export function openKafkaSource(
-  target: KafkaTopic,
-  decode: RecordDecoder,
-  options: KafkaSourceOptions,
-): Promise<KafkaReader> {
-  return openTopics(target, oneRecordEach(decode), options);
-}
-
-/** Opens a topic to read its committed records, from the cursors or else from the earliest. */
-export async function openTopics(
+/** Opens topics to read their committed records, from the cursors or else from the earliest. */
+export async function openKafkaSource(
   target: KafkaTopic,
   decodeMessage: MessageDecoder,
   options: KafkaSourceOptions,
 ): Promise<KafkaReader> {
-  const { brokers, topic } = target;
-  const { signal } = options;
-  signal.throwIfAborted();
-  const lookup = new TopicLookup(target);
-  const abandon = () => lookup.close();
-  signal.addEventListener("abort", abandon);
-  let answeredAtMs: number | undefined;
-  try {
-    return await retry(async () => {
-      const metadata = await lookup.describe();
-      answeredAtMs ??= performance.now();
-      if (!metadata) {
-        const isSure = performance.now() - answeredAtMs > MISSING_TIMEOUT_MS;
-        throw isSure ? missingTopic(topic, brokers) : new Error("the broker does not know it");
-      }
-      const { topicId } = metadata;
-      const reader = new TopicReader({ ...options, topic, topicId, lookup, decodeMessage });
-      await reader.start(metadata);
+  const { brokers } = target, { signal, untilEnd, cursors, outputs } = options;
+  const topics = new TopicSet(target.topic, outputs), lookup = new ClusterLookup(target);
+  const read = Object.entries(cursors).flatMap(([id, cursor]) =>
+    (cursor as KafkaCursor | null)?.isDeleted ? [] : topics.parseId(id)?.topic ?? []
+  );
+  // A topic that was read, and is gone, is a loss and no wrong name.
+  const known = Object.keys(cursors).flatMap((id) => topics.parseId(id)?.topic ?? []);
+  const isUnknown = (name: string) =>
+    name.includes("*") ? known.length === 0 : !known.includes(name);
+  return await withFirstLookup({
+    ...{ brokers, topics, lookup, signal },
+    isIncomplete: ({ found, missing }) =>
+      (untilEnd && missing.some(isUnknown)) || read.some((topic) => !found.has(topic)),
+    async use(finding) {
+      const unknown = finding.missing.find(isUnknown);
+      if (untilEnd && unknown) throw missingTopic(unknown, brokers);
+      const reader = new TopicReader({ ...options, topics, lookup, decodeMessage });
+      await reader.start(finding);
       return reader;
-    }, {
-      signal,
-      isRetriable(error, { failures, elapsedMs }) {
-        const waitedMs = answeredAtMs ? performance.now() - answeredAtMs : elapsedMs;
-        return !(error instanceof RunError) &&
-          (waitedMs <= START_TIMEOUT_MS || failures + 1 < brokers.length);
-      },
-    });
-  } catch (error) {
-    lookup.close();
-    signal.throwIfAborted();
-    if (error instanceof RunError) throw error;
-    throw answeredAtMs ? leadersUnreachable(topic, error) : unreachable(brokers, error);
-  } finally {
-    signal.removeEventListener("abort", abandon);
-  }
+    },
+  });
 }

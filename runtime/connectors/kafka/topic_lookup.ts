@@ -1,114 +1,35 @@
-import { BrokerLink } from "./broker_link.ts";
-import { type BrokerAddress, formatAddress, type KafkaTopic, parseBrokers } from "./address.ts";
-import { type Credentials, loadCredentials } from "./credentials.ts";
+import type { KafkaTopic } from "./address.ts";
+import { ClusterLookup } from "./cluster_lookup.ts";
 import { brokerError, ErrorCode } from "./failures.ts";
-import {
-  type Leadership,
-  listOffsetsRequest,
-  type LogEnd,
-  metadataRequest,
-  type TopicMetadata,
-} from "./requests.ts";
+import type { Leadership, LogPlace, TopicMetadata } from "./requests.ts";
 
-const COORDINATOR_TYPES = { group: 0, transaction: 1 };
-
-/** Asks a cluster about one topic, and keeps the links to the brokers that serve it. */
-export class TopicLookup {
+/** Asks a cluster about one topic. */
+export class TopicLookup extends ClusterLookup {
   readonly topic: string;
-  readonly credentials: Credentials;
-  readonly #seeds: readonly BrokerAddress[];
-  readonly #links = new Map<string, BrokerLink>();
-  #discovered: readonly BrokerAddress[] = [];
-  #controller?: BrokerAddress;
-  #metadataBroker: BrokerAddress;
-  #failures = 0;
-  #closed = false;
 
-  /** Connects to nothing yet. Throws a `UsageError` at an address or a setting that cannot work. */
-  constructor({ brokers, topic, security }: KafkaTopic) {
-    this.topic = topic;
-    this.#seeds = parseBrokers(brokers);
-    this.credentials = loadCredentials(security);
-    this.#metadataBroker = this.#seeds[0];
-  }
-
-  /** The shared link to a broker, for requests that are answered promptly. */
-  linkTo(address: BrokerAddress): BrokerLink {
-    if (this.#closed) throw new Error("closed");
-    return this.#links.getOrInsertComputed(
-      formatAddress(address),
-      () => new BrokerLink(address, this.credentials),
-    );
-  }
-
-  /** The broker that creates topics, as of the last `describe`. */
-  controller(): BrokerLink {
-    return this.linkTo(this.#controller ?? this.#metadataBroker);
-  }
-
-  /** The broker that is in charge of a consumer group or a transactional id. */
-  async coordinator(kind: keyof typeof COORDINATOR_TYPES, id: string): Promise<BrokerLink> {
-    const request = { groupId: id, coordinatorType: COORDINATOR_TYPES[kind] };
-    const { coordinator } = await this.#askAny((link) =>
-      link.call((broker) => broker.findGroupCoordinator(request))
-    );
-    return this.linkTo(coordinator);
+  constructor(target: KafkaTopic) {
+    super(target);
+    this.topic = target.topic;
   }
 
   /** Resolves if a broker lets this client in and answers, whatever it says of the topic. */
   async greet(): Promise<void> {
-    await this.#askAny((link) => link.send(metadataRequest(this.topic)));
+    await this.describeTopics([this.topic]);
   }
 
   /** Gives nothing if there is no such topic. */
   async describe(): Promise<TopicMetadata | undefined> {
-    const metadata = await this.#askAny((link) => link.send(metadataRequest(this.topic)));
-    if (metadata.brokers.length > 0) this.#discovered = metadata.brokers;
-    this.#controller = metadata.controller;
+    const [metadata] = await this.describeTopics([this.topic]);
     if (metadata.errorCode === ErrorCode.unknownTopic) return undefined;
     if (metadata.errorCode !== ErrorCode.none) throw brokerError(this.topic, metadata.errorCode);
     return metadata;
   }
 
-  /** One end of each of the partitions, by partition number. */
-  async offsets(
+  /** One place in each of the partitions, by partition number. */
+  offsets(
     partitions: ReadonlyMap<number, Leadership>,
-    end: LogEnd,
+    place: LogPlace,
   ): Promise<Map<number, number>> {
-    const byLeader = Map.groupBy(partitions.keys(), (partition) => {
-      return this.leaderOf(partition, partitions.get(partition)!);
-    });
-    const answers = await Promise.all(
-      [...byLeader].map(([link, led]) => link.send(listOffsetsRequest(this.topic, led, end))),
-    );
-    return new Map(
-      answers.flat().map(({ partition, errorCode, offset }) => {
-        if (errorCode !== ErrorCode.none) throw brokerError(this.topic, errorCode);
-        return [partition, offset];
-      }),
-    );
-  }
-
-  /** The link to a partition's leader. Throws while it has none. */
-  leaderOf(partition: number, { leader }: Leadership): BrokerLink {
-    if (!leader) throw new Error(`partition ${partition} has no leader`);
-    return this.linkTo(leader);
-  }
-
-  /** Fails the requests in flight, and any later one. */
-  close(): void {
-    this.#closed = true;
-    for (const link of this.#links.values()) link.close();
-  }
-
-  /** After a failure, the next call asks another broker. */
-  async #askAny<Answer>(ask: (link: BrokerLink) => Promise<Answer>): Promise<Answer> {
-    try {
-      return await ask(this.linkTo(this.#metadataBroker));
-    } catch (error) {
-      const known = [...this.#seeds, ...this.#discovered];
-      this.#metadataBroker = known[++this.#failures % known.length];
-      throw error;
-    }
+    return this.offsetsOf(this.topic, partitions, place);
   }
 }

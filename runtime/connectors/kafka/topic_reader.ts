@@ -1,22 +1,21 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { listNames } from "../../formats/values/names.ts";
 import { messageOf, RunError } from "../../util/errors.ts";
 import { Backoff } from "../../util/retry.ts";
+import { setting } from "../../util/setting.ts";
 import type { MessageDecoder, Partition, SourceOptions, SourceReader } from "../../model/source.ts";
-import { deletedTopic, lostToRetention, recreatedTopic } from "./failures.ts";
+import type { ClusterLookup } from "./cluster_lookup.ts";
 import { ANSWER_BYTES_MAX, Fetcher } from "./fetcher.ts";
-import {
-  describePartition,
-  type KafkaCursor,
-  KafkaPartition,
-  parseCursor,
-  type TopicState,
-} from "./partition.ts";
-import { NO_EPOCH, type TopicMetadata } from "./requests.ts";
-import type { TopicLookup } from "./topic_lookup.ts";
+import type { SourceState } from "./partition.ts";
+import { PartitionSet, partitionsOf } from "./partition_set.ts";
+import { Placeholder } from "./placeholder.ts";
+import { type Finding, findTopics } from "./topic_finder.ts";
+import type { TopicSet } from "./topic_set.ts";
 
 const CHECK_EVERY_MS = 1_000;
-/** One broker may be behind the others, so a topic counts as deleted only after this long. */
-const DELETED_AFTER_MS = 3_000;
+/** With a pattern, event time waits for each look-up, and meanwhile a backlog swells the state. */
+const BACKLOG_CHECK_EVERY_MS = 250;
+const BACKLOG_RECORDS_MIN = 10_000;
 const PARTITION_FETCH_BYTES_MIN = 128 << 10;
 const PARTITION_FETCH_BYTES_MAX = 1 << 20;
 
@@ -28,58 +27,67 @@ export interface KafkaSourceOptions extends SourceOptions {
   readonly onClose?: () => void;
 }
 
-/** An open topic, or the share of it that a node owns. */
+/** Open topics, or the share of them that a worker owns. */
 export interface KafkaReader extends SourceReader {
   readonly partitions: readonly (Partition & { readonly lag: number | undefined })[];
-  /** All of the topic's, owned or not. */
+  /** All of the topics', owned or not. */
   readonly partitionCount: number;
 }
 
 export interface TopicReaderOptions extends KafkaSourceOptions {
-  readonly topic: string;
-  readonly topicId: string | null;
-  readonly lookup: TopicLookup;
+  readonly topics: TopicSet;
+  readonly lookup: ClusterLookup;
   readonly decodeMessage: MessageDecoder;
 }
 
 /**
- * An open topic. It looks the topic up each second, to learn of new partitions and leaders and of
- * its deletion. After a failure the same look-up, with back-off, paces the retries.
+ * The open topics of a source. It looks them up each second, to learn of new topics, partitions and
+ * leaders and of deletions. After a failure the same look-up, with back-off, paces the retries.
  */
-export class TopicReader implements KafkaReader, TopicState {
-  readonly partitions: KafkaPartition[] = [];
-  readonly topicId: string | null;
-  partitionCount = 0;
+export class TopicReader implements KafkaReader, SourceState {
+  readonly partitions: KafkaReader["partitions"][number][] = [];
+  listing?: readonly string[];
+  fetchBytesMax = PARTITION_FETCH_BYTES_MAX;
+  readonly continuesAfterLoss: boolean;
+  readonly decodeMessage: MessageDecoder;
+  readonly batchBytesMax?: number;
   checkedAtMs?: number;
   failure?: Error;
 
   readonly #options: TopicReaderOptions;
+  readonly #set: PartitionSet;
   readonly #fetcher: Fetcher;
+  /** By the name or pattern that is waited for. */
+  readonly #awaited = new Map<string, Placeholder>();
+  #possible?: Placeholder;
+  #known = new Set<string>();
   #watching?: Promise<void>;
   #pause = new AbortController();
   #outage?: Backoff;
-  #missingSinceMs?: number;
   #closed = false;
 
   constructor(options: TopicReaderOptions) {
-    const { topic, topicId, lookup, wake } = options;
     this.#options = options;
-    this.topicId = topicId;
+    this.continuesAfterLoss = options.onDataLoss === "continue";
+    this.decodeMessage = options.decodeMessage;
+    this.batchBytesMax = options.batchBytesMax;
+    this.#set = new PartitionSet({
+      ...options,
+      source: this,
+      onAdded: (partition) => this.#append(partition),
+    });
     this.#fetcher = new Fetcher({
-      topic,
-      topicId,
-      lookup,
-      partitions: this.partitions,
-      onNews: wake,
+      lookup: options.lookup,
+      partitions: () => this.#set.open,
+      onNews: options.wake,
       onFailure: () => {
         if (!this.#outage) this.#pause.abort();
       },
     });
   }
 
-  get fetchBytesMax(): number {
-    const share = Math.floor(ANSWER_BYTES_MAX / this.partitions.length);
-    return Math.min(Math.max(share, PARTITION_FETCH_BYTES_MIN), PARTITION_FETCH_BYTES_MAX);
+  get partitionCount(): number {
+    return this.#set.count;
   }
 
   onNews(): void {
@@ -90,18 +98,24 @@ export class TopicReader implements KafkaReader, TopicState {
     this.#fetcher.startFetches();
   }
 
+  notify(message: string): void {
+    this.#options.layout.notify(message);
+  }
+
   /**
    * Finds where each partition starts and ends, and begins to fetch. Starts nothing if it throws.
    */
-  async start(metadata: TopicMetadata): Promise<void> {
-    const lost = Object.keys(this.#options.cursors).find((id) => !metadata.partitions[Number(id)]);
-    if (lost !== undefined) {
-      // A cursor of another source or topic is the better explanation.
-      this.#savedCursor(lost);
-      throw recreatedTopic(this.#options.topic, `it no longer has a partition ${lost}`);
+  async start(finding: Finding): Promise<void> {
+    const { topics, lookup, untilEnd } = this.#options, { found, leftOut } = finding;
+    await this.#set.start(found, lookup);
+    if (!topics.isSingle) this.listing = partitionsOf(found).map((at) => topics.idOf(at));
+    this.#known = new Set(found.keys());
+    if (topics.patterns.length > 0) {
+      if (!untilEnd) this.#append(this.#possible = new Placeholder(topics.text, "possible"));
+      const but = leftOut.length > 0 ? ` It leaves out its own output ${listNames(leftOut)}.` : "";
+      if (found.size > 0) this.#announce(`reads the topics ${listNames([...found.keys()])}.${but}`);
     }
-    await this.#addPartitions(metadata);
-    this.#followLeaders(metadata);
+    this.#goOn(finding);
     this.#watching = this.#watch();
   }
 
@@ -118,6 +132,17 @@ export class TopicReader implements KafkaReader, TopicState {
     this.#options.lookup.close();
   }
 
+  #append(partition: KafkaReader["partitions"][number]): void {
+    this.partitions.push(partition);
+    this.onNews();
+  }
+
+  /** All workers find the same, and the one with the first partition says so. */
+  #announce(news: string): void {
+    const { owns, layout } = this.#options;
+    if (owns?.(0, this.partitionCount) ?? true) this.notify(`Source ${layout.source} ${news}`);
+  }
+
   async #watch(): Promise<void> {
     while (!this.#closed) {
       let trouble: unknown;
@@ -128,13 +153,14 @@ export class TopicReader implements KafkaReader, TopicState {
         if (error instanceof RunError) {
           this.failure = error;
           this.#stop();
-          return this.#options.wake();
+          return this.onNews();
         }
-        this.checkedAtMs = undefined;
+        this.#confirm(undefined);
         trouble = error;
       }
       if (this.#closed) return;
-      trouble ??= this.partitions.find((partition) => partition.trouble)?.trouble;
+      trouble ??= this.#set.open.find((it) => it.trouble && !this.#set.isMissing(it.topic))
+        ?.trouble;
       const { signal } = this.#pause = new AbortController();
       await sleep(this.#nextPauseMs(trouble), undefined, { signal }).catch(() => {});
     }
@@ -143,12 +169,14 @@ export class TopicReader implements KafkaReader, TopicState {
   #nextPauseMs(trouble: unknown): number {
     if (trouble === undefined) {
       this.#outage = undefined;
-      return CHECK_EVERY_MS;
+      const lag = this.#set.open.reduce((sum, { lag = 0 }) => sum + lag, 0);
+      return this.#possible && lag >= BACKLOG_RECORDS_MIN ? BACKLOG_CHECK_EVERY_MS : CHECK_EVERY_MS;
     }
     const outage = this.#outage ??= new Backoff();
     if (outage.isNoticeDue()) {
-      this.#options.layout.notify(
-        `Topic ${this.#options.topic} is out of reach (${messageOf(trouble)}). ` +
+      const { isSingle, text } = this.#options.topics;
+      this.notify(
+        `${isSingle ? "Topic" : "A topic of"} ${text} is out of reach (${messageOf(trouble)}). ` +
           "Eddy keeps trying, and goes on where it was.",
       );
     }
@@ -156,78 +184,62 @@ export class TopicReader implements KafkaReader, TopicState {
   }
 
   async #check(): Promise<void> {
-    const { topic, lookup, untilEnd, wake } = this.#options;
+    const { topics, lookup } = this.#options;
     const sentAtMs = Date.now();
-    const metadata = await lookup.describe();
-    if (!metadata) {
-      this.#missingSinceMs ??= sentAtMs;
-      if (sentAtMs - this.#missingSinceMs >= DELETED_AFTER_MS) throw deletedTopic(topic);
-      throw new Error("the broker does not know it");
-    }
-    this.#missingSinceMs = undefined;
-    this.#checkSameTopic(this.topicId, metadata.topicId);
-    this.#followLeaders(metadata);
-    // A partition made after the start holds nothing from before the end.
-    if (!untilEnd && metadata.partitions.length > this.partitionCount) {
-      await this.#addPartitions(metadata);
-      this.#followLeaders(metadata);
-      wake();
-    }
-    this.checkedAtMs = sentAtMs;
+    const finding = await findTopics(lookup, topics);
+    this.#set.update(finding.found, sentAtMs);
+    this.#goOn(finding);
+    this.#confirm(sentAtMs);
     // A lag that is stale for a while is no reason to call the topic out of reach.
     await this.#refreshLags().catch(() => {});
   }
 
-  async #refreshLags(): Promise<void> {
-    const resting = this.partitions.filter((part) => part.isResting && part.leadership.leader);
-    const leaders = new Map(resting.map(({ number, leadership }) => [number, leadership]));
-    const ends = await this.#options.lookup.offsets(leaders, "stable");
-    for (const partition of resting) partition.learnStableOffset(ends.get(partition.number)!);
-  }
-
-  #savedCursor(id: string): KafkaCursor | undefined {
-    const { topic, cursors } = this.#options;
-    if (!Object.hasOwn(cursors, id)) return undefined;
-    const cursor = parseCursor(cursors[id], describePartition(topic, id));
-    this.#checkSameTopic(cursor.topicId, this.topicId);
-    return cursor;
-  }
-
-  #checkSameTopic(knownId: string | null, presentId: string | null): void {
-    if (knownId === null || presentId === null || knownId === presentId) return;
-    throw recreatedTopic(this.#options.topic, `its id was ${knownId} and is now ${presentId}`);
-  }
-
-  #followLeaders(metadata: TopicMetadata): void {
-    for (const partition of this.partitions) {
-      const leadership = metadata.partitions.at(partition.number);
-      if (leadership) partition.follow(leadership);
-    }
+  /** Acts on a look-up that the set of partitions has taken in. */
+  #goOn(finding: Finding): void {
+    if (!this.#options.untilEnd) this.#noteComingsAndGoings(finding);
+    const share = Math.floor(ANSWER_BYTES_MAX / this.#set.open.length);
+    this.fetchBytesMax = Math.min(
+      Math.max(share, PARTITION_FETCH_BYTES_MIN),
+      PARTITION_FETCH_BYTES_MAX,
+    );
     this.#fetcher.startFetches();
   }
 
-  async #addPartitions(metadata: TopicMetadata): Promise<void> {
-    const { topic, lookup, decodeMessage, untilEnd, layout, cursors, owns } = this.#options;
-    const isNewRun = Object.keys(cursors).length === 0 && this.partitionCount === 0;
-    const count = metadata.partitions.length;
-    const unseen = [...metadata.partitions.entries()].slice(this.partitionCount);
-    const added = new Map(unseen.filter(([partition]) => owns?.(partition, count) ?? true));
-    const starts = await lookup.offsets(added, "earliest");
-    const ends = untilEnd ? await lookup.offsets(added, "stable") : undefined;
-    for (const partition of added.keys()) {
-      const place = describePartition(topic, partition);
-      const earliest = starts.get(partition)!;
-      const saved = this.#savedCursor(String(partition));
-      const { offset, epoch } = saved ?? { offset: earliest, epoch: NO_EPOCH };
-      if (offset < earliest) throw lostToRetention(place, offset, earliest);
-      if (!saved && !isNewRun && earliest > 0) {
-        layout.notify(`The new ${place} starts at offset ${earliest}: earlier records are gone.`);
-      }
-      const endOffset = ends?.get(partition) ?? Infinity;
-      const { batchBytesMax } = this.#options, start = { offset, epoch };
-      const options = { topic, partition, start, endOffset, decodeMessage, batchBytesMax };
-      this.partitions.push(new KafkaPartition(this, options, saved !== undefined));
+  /** A worker with no open partition would take its input to have ended, so placeholders wait. */
+  #noteComingsAndGoings({ found, missing }: Finding): void {
+    for (const name of found.keys().filter((name) => !this.#known.has(name))) {
+      this.#known.add(name);
+      this.#announce(`reads the new topic ${name} from its start.`);
     }
-    this.partitionCount = count;
+    for (const [name, placeholder] of this.#awaited) {
+      if (missing.includes(name)) continue;
+      placeholder.ended = true;
+      this.#awaited.delete(name);
+    }
+    for (const name of missing.filter((name) => !this.#awaited.has(name))) {
+      this.#append(this.#awaited.getOrInsert(name, new Placeholder(name, "awaited")));
+      // One that has just gone gets a message of its own.
+      if (this.#known.has(name) || (name.includes("*") && this.#known.size > 0)) continue;
+      const lack = name.includes("*")
+        ? `a topic that fits ${name}: there is none yet`
+        : `topic ${name}, which does not exist yet`;
+      this.#announce(`is waiting for ${lack}. If the name is wrong, correct ${setting("source")}.`);
+    }
+  }
+
+  #confirm(atMs: number | undefined): void {
+    this.checkedAtMs = atMs;
+    for (const placeholder of this.#awaited.values()) placeholder.confirm(atMs);
+    this.#possible?.confirm(atMs);
+    if (this.#possible) this.onNews();
+  }
+
+  async #refreshLags(): Promise<void> {
+    const resting = this.#set.open.filter((it) => it.isResting && it.leadership.leader);
+    for (const [topic, partitions] of Map.groupBy(resting, ({ topic }) => topic)) {
+      const leaders = new Map(partitions.map((it) => [it.partition, it.leadership]));
+      const ends = await this.#options.lookup.offsetsOf(topic, leaders, "stable");
+      for (const it of partitions) it.learnStableOffset(ends.get(it.partition)!);
+    }
   }
 }

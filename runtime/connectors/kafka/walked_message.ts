@@ -2,6 +2,8 @@ import { Buffer } from "node:buffer";
 import type { MessageMetadata } from "../../model/source.ts";
 import type { BatchScanner } from "./record_batch.ts";
 
+const utf8 = new TextDecoder();
+
 /**
  * The message at which a walker stands. The walker only notes where it lies, so its timestamp, key
  * and headers cost nothing unless they are asked for.
@@ -39,9 +41,7 @@ export class WalkedMessage implements MessageMetadata {
   header(name: string): Uint8Array | null {
     const wanted = encodedName(name);
     let found: Uint8Array | null = null;
-    this.key();
-    this.#skipBytes(); // value
-    for (let left = this.#varint(); left > 0 && this.#at < this.end; left--) {
+    for (let left = this.#enterHeaders(); left > 0 && this.#at < this.end; left--) {
       const nameAt = this.#skipBytes(), { bytes } = this;
       const isWanted = this.#at - nameAt === wanted.length &&
         wanted.every((byte, index) => bytes[nameAt + index] === byte);
@@ -49,6 +49,21 @@ export class WalkedMessage implements MessageMetadata {
       else this.#skipBytes();
     }
     return found;
+  }
+
+  headers(): Map<string, Uint8Array | null> {
+    const headers = new Map<string, Uint8Array | null>();
+    for (let left = this.#enterHeaders(); left > 0 && this.#at < this.end; left--) {
+      headers.set(utf8.decode(this.#nextBytes() ?? undefined), this.#nextBytes());
+    }
+    return headers;
+  }
+
+  /** Gives their count. */
+  #enterHeaders(): number {
+    this.key();
+    this.#skipBytes(); // value
+    return this.#varint();
   }
 
   #nextBytes(): Uint8Array | null {

@@ -56,6 +56,10 @@ export class WireWriter {
     return this;
   }
 
+  nullArray(): this {
+    return this.flexible ? this.int8(0) : this.int32(-1);
+  }
+
   endStructure(): this {
     return this.flexible ? this.int8(0) : this;
   }
@@ -81,6 +85,10 @@ export class WireReader {
 
   skip(lengthBytes: number): void {
     this.#advance(lengthBytes);
+  }
+
+  int8(): number {
+    return this.buffer.readInt8(this.#advance(1));
   }
 
   int16(): number {
