@@ -32,10 +32,15 @@ export function sideOf(row: Row, filter: RowFilter): keyof WithheldRows | undefi
   return timeMs < filter.fromMs ? "earlier" : timeMs >= filter.untilMs ? "later" : undefined;
 }
 
-/** Past any limit the sources wait for a checkpoint. */
+/**
+ * Past any limit the sources wait for a checkpoint. The workers share each limit, since the
+ * coordinator holds all their output at once.
+ */
 const ROWS_MAX = 200_000;
 const ROW_BYTES_MAX = 32 << 20;
 const DEAD_LETTER_CHARS_MAX = 8 << 20;
+/** Smaller parts would have one busy worker ask for checkpoints all the time. */
+const LIMIT_PARTS_MAX = 8;
 
 /** Where every record ends up: the record counts, and the output made since the last checkpoint. */
 export class OutputBuffer {
@@ -44,6 +49,7 @@ export class OutputBuffer {
   readonly bySource: readonly SourceCounts[];
   readonly withheld: WithheldRows = { earlier: 0, later: 0 };
   filter: RowFilter | undefined;
+  workerCount = 1;
   rowCount = 0;
   #rows = new ByteWriter();
   #deadLetters: string[] = [];
@@ -67,8 +73,9 @@ export class OutputBuffer {
   }
 
   get isFull(): boolean {
-    return this.rowCount >= ROWS_MAX || this.#rows.length >= ROW_BYTES_MAX ||
-      this.#deadLetterChars >= DEAD_LETTER_CHARS_MAX;
+    const parts = Math.min(this.workerCount, LIMIT_PARTS_MAX);
+    return this.rowCount * parts >= ROWS_MAX || this.#rows.length * parts >= ROW_BYTES_MAX ||
+      this.#deadLetterChars * parts >= DEAD_LETTER_CHARS_MAX;
   }
 
   addRow(row: Row, codec: RowCodec): void {

@@ -64,6 +64,7 @@ export class Worker {
     const { plan, sharing = { self: 0, workerCount: 1, shardOwners: [] } } = options;
     this.outputBuffer = new OutputBuffer(plan.sources.map(({ name }) => name));
     this.outputBuffer.filter = rowFilterOf(start.resultRange);
+    this.outputBuffer.workerCount = sharing.workerCount;
     this.dataflow = new Dataflow(plan, this.outputBuffer);
     this.dataflow.watermarks.restore(start.watermarkMs, start.stageWatermarks);
     this.dataflow.onHotKey = (stage, key, items) =>

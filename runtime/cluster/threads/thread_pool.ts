@@ -9,6 +9,11 @@ interface SidePort {
   close(): void;
 }
 
+/** The collector would let the copies of several snapshots pile up. */
+function free(blobs: Iterable<Uint8Array>): undefined {
+  for (const { buffer } of blobs) (buffer as ArrayBuffer).transfer(0);
+}
+
 /** A worker's thread, as the node sees it. */
 class Thread {
   readonly #worker: Worker;
@@ -65,7 +70,7 @@ class Thread {
       const { id } = message;
       const result = message.kind === "read"
         ? port.read(message.name)
-        : port.stage(message.blobs).then(() => undefined);
+        : port.stage(message.blobs).then(() => free(message.blobs.values()));
       result.then(
         (blob) => this.#post({ kind: "reply", id, blob }),
         (thrown) => this.#post({ kind: "reply", id, fault: toFault(thrown) }),
