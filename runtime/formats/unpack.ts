@@ -4,7 +4,7 @@ import { setting } from "../util/setting.ts";
 import { type ForeignFormat, foreignFormatOf, HEAD_BYTES } from "./foreign_formats.ts";
 import { binaryFormatOf, SIGNATURE_BYTES } from "./list.ts";
 import { encodingOf } from "./text/encoding.ts";
-import { isZstd, splitAtFrames } from "./zstd.ts";
+import { isZstd, splitAtFrames, WINDOW_BYTES_MAX, WindowTooLarge } from "./zstd.ts";
 
 type Chunks = AsyncIterableIterator<Uint8Array>;
 type Compression = "gzip" | "zstd";
@@ -90,6 +90,12 @@ async function* decompress(chunks: Chunks, file: string, compression: Compressio
     yield* inflater;
   } catch (error) {
     if (error instanceof RunError) throw error;
+    if (error instanceof WindowTooLarge) {
+      throw new RunError(
+        `${file} has a zstd window above the limit of ${WINDOW_BYTES_MAX / 2 ** 20} MiB.`,
+        { place: file, remedy: "Unpack it first, with zstd -d --long=31." },
+      );
+    }
     throw new RunError(
       `${file} is damaged or cut short: ${compression} reports "${messageOf(error)}".`,
       { place: file },

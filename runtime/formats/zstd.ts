@@ -6,6 +6,11 @@ const FRAME_MAGIC = 0xfd2fb528;
 const SKIPPABLE_MAGIC = 0x184d2a50;
 const RLE_BLOCK = 1;
 
+/** The most that a decompressor may have to remember. The `zstd` command has the same limit. */
+export const WINDOW_BYTES_MAX = 128 * 2 ** 20;
+
+export class WindowTooLarge extends Error {}
+
 function isSkippable(magic: number): boolean {
   return (magic & ~0xf) === SKIPPABLE_MAGIC;
 }
@@ -36,8 +41,11 @@ function* parts(): Generator<Part, never, number> {
     }
     if (magic !== FRAME_MAGIC) throw new Error("what follows a frame is no frame");
     const flags = yield { length: 1, use: "header" }, isOneSegment = (flags & 0x20) !== 0;
-    const sizeBytes = [isOneSegment ? 1 : 0, 2, 4, 8][flags >> 6];
-    yield { length: (isOneSegment ? 0 : 1) + [0, 1, 2, 4][flags & 3] + sizeBytes, use: "data" };
+    const window = isOneSegment ? 0 : yield { length: 1, use: "header" };
+    yield { length: [0, 1, 2, 4][flags & 3], use: "data" };
+    const size = yield { length: [isOneSegment ? 1 : 0, 2, 4, 8][flags >> 6], use: "header" };
+    const windowBytes = isOneSegment ? size : 2 ** (7 + (window >> 3)) * (8 + (window & 7));
+    if (windowBytes > WINDOW_BYTES_MAX) throw new WindowTooLarge();
     for (let isLast = false; !isLast;) {
       const block = yield { length: 3, use: "header" };
       isLast = (block & 1) === 1;

@@ -59,10 +59,28 @@ Deno.test("unpack never gives other text for zstd with a checksum and a changed 
     const bytes = Buffer.from(frame);
     bytes[at] ^= bits;
     const outcome = await unpacked(bytes).catch(({ message }) => message);
-    assert.ok(outcome === text || outcome.includes("damaged or cut short"), outcome);
+    assert.ok(outcome === text || /damaged or cut short|window above/.test(outcome), outcome);
   });
   await fc.assert(property, { seed: SEED, numRuns: 150 });
   await assert.rejects(unpacked(Buffer.concat([frame, Buffer.from(text)])), /is no frame/);
+});
+
+Deno.test("unpack refuses a zstd window above the limit, before any of it is filled", async () => {
+  const frameWith = (window) => Buffer.from(`28b52ffd00${window}110000410a`, "hex");
+  assert.equal(await unpacked(frameWith("88")), "A\n");
+  await assert.rejects(unpacked(frameWith("89")), /zstd window above the limit of 128 MiB/);
+});
+
+Deno.test("unpack reads every member of gzip, and refuses one that is cut", async () => {
+  const members = fc.array(texts, { minLength: 1, maxLength: 4 });
+  const property = fc.asyncProperty(members, sizes, fc.nat(17), async (texts, sizes, cut) => {
+    const bytes = Buffer.concat([gzipSync("a\n"), ...texts.map((text) => gzipSync(text))]);
+    assert.ok(await unpacked(bytes, sizes) === `a\n${texts.join("")}`);
+    await assert.rejects(unpacked(bytes.subarray(0, -1 - cut), sizes), /damaged or cut short/);
+  });
+  await fc.assert(property, { seed: SEED, numRuns: 40 });
+  const mixed = Buffer.concat([gzipSync("a\n"), Buffer.from("plain text\n")]);
+  await assert.rejects(unpacked(mixed), /damaged or cut short/);
 });
 
 Deno.test("unpack undoes a few layers of compression, and no more", async () => {
