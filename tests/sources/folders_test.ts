@@ -41,7 +41,7 @@ Deno.test("column=value folders give fields to CSV and JSON Lines, of any kind",
     { id: "2", shop: "b", at: AT, due: null, count: 5 },
     { id: "3", shop: "own", at: AT, due: DAY, count: 1 },
   ]);
-  assert.doesNotMatch(layout.notices.join(), /has no column/);
+  assert.deepEqual(layout.notices, []);
   const table = await loadTable(join(folder.path, "*/*/*/0.*"), { id: SALE.id, shop: SALE.shop });
   assert.deepEqual(["1", "2", "3"].map((id) => table.get(id).shop), ["a/b é", "b", "own"]);
 });
@@ -124,5 +124,19 @@ Deno.test("parts that Spark's streaming sink never committed are left out, with 
   folder.write("_spark_metadata/10", log(3));
   const layout = layoutOf(SALE), { rows } = await read(join(folder.path, "shop=a"), layout);
   assert.deepEqual(rows.map(({ id }) => id), ["1", "3"]);
-  assert.match(layout.notices.join(), /Spark's log has no commit of .*part-00002/);
+  assert.match(layout.notices.join(), /by Spark's log, these were never committed .*part-00002/);
+});
+
+Deno.test("parts that Databricks never committed, or has replaced, are left out", async () => {
+  using folder = scratch();
+  const part = (write, n) => `part-0000${n}-tid-${write}-4c1b-1-c000.json`;
+  for (const [write, n] of [[11, 1], [22, 2], [22, 3], [33, 4], [44, 5]]) {
+    folder.write(`shop=a/${part(write, n)}`, `{"id":${n},"at":${AT}}\n`);
+  }
+  for (const write of [22, 33]) folder.write(`shop=a/_started_${write}`, "");
+  const commit = { added: [part(22, 2)], removed: [part(11, 1)] };
+  folder.write("shop=a/_committed_22", JSON.stringify(commit));
+  const layout = layoutOf(SALE), { rows } = await read(folder.path, layout);
+  assert.deepEqual(rows.map(({ id }) => id), ["2", "5"]);
+  assert.match(layout.notices.join(), /and 2 more/);
 });

@@ -29,8 +29,7 @@ export function createCsvDetector(shape: RowShape, skimmed: RowShape): TextDetec
       const [decode, skim] = [shape, skimmed].map((shape) =>
         createCsvDecoder(file, shape, header, columnIndexes(file, header, shape), surelyUtf8)
       );
-      const inFolders = shape.readers.filter((it) => it.hasFolderValue).map(({ column }) => column);
-      tellAbsentColumns(shape, [...header.names, ...inFolders], `${file} has no column for`, "all");
+      tellAbsentColumns(shape, header.names, `${file} has no column for`, "all");
       const framer = new CsvFramer(header.delimiter, bytes.slice(headerStart, header.stop));
       const text = (isUtf8(framer.header) ? UTF8 : WINDOWS_1252).decode(framer.header);
       const lines = countLines(bytes, 0, start);

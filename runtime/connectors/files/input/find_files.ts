@@ -2,7 +2,8 @@ import { existsSync, globSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, join, sep } from "node:path";
 import { messageOf, RunError, UsageError } from "../../../util/errors.ts";
-import { refuseTableFormats, uncommittedSparkParts } from "./table_formats.ts";
+import { uncommittedSparkParts } from "./spark_commits.ts";
+import { refuseTableFormats } from "./table_formats.ts";
 
 /** A regular file as it was when it was found. Bytes added later are not read. */
 export interface FoundFile {
@@ -66,7 +67,10 @@ export function findFiles(where: string, notify?: (message: string) => void): Fo
     if (uncommitted.size > 0) {
       const [first] = uncommitted,
         more = uncommitted.size > 1 ? ` and ${uncommitted.size - 1} more` : "";
-      notify?.(`${where}: Spark's log has no commit of ${first}${more}, so that is not read.`);
+      notify?.(
+        `${where}: by Spark's log, these were never committed or have been replaced, and are not ` +
+          `read: ${first}${more}.`,
+      );
     }
   } catch (error) {
     if (error instanceof RunError) throw error;

@@ -1,7 +1,7 @@
 // In these folders a log says which files and rows count. Read as plain files, they would give rows
 // that were deleted, replaced or never committed.
-import { readdirSync, readFileSync, realpathSync } from "node:fs";
-import { basename, dirname, join, resolve } from "node:path";
+import { readdirSync, realpathSync } from "node:fs";
+import { dirname, join, resolve } from "node:path";
 import { RunError } from "../../../util/errors.ts";
 
 interface TableFormat {
@@ -19,11 +19,8 @@ const TABLE_FORMATS: readonly TableFormat[] = [
   { title: "a Paimon table", mark: ["snapshot", /^snapshot-\d+$/], source: "paimon" },
 ];
 
-const SPARK_LOG_FOLDER = "_spark_metadata";
-const SPARK_LOG_FILE = /^\d+(\.compact)?$/;
-const SPARK_PART = /^part-\d+-[0-9a-f-]{36}[.-]c\d+/;
-
-function namesIn(folder: string): string[] {
+/** None where it is no folder. */
+export function namesIn(folder: string): string[] {
   try {
     return readdirSync(folder);
   } catch {
@@ -39,7 +36,7 @@ function isTable(folder: string, { mark: [name, entry], source }: TableFormat): 
 }
 
 /** The folders of some files, and all those above them, with links followed and not. */
-function foldersAbove(files: readonly string[]): Set<string> {
+export function foldersAbove(files: readonly string[]): Set<string> {
   const folders = new Set<string>();
   for (const file of files.flatMap((file) => [realpathSync(file), resolve(file)])) {
     let folder = dirname(file);
@@ -72,24 +69,4 @@ export function refuseTableFormats(where: string, files: readonly string[]): voi
       },
     );
   }
-}
-
-/**
- * The parts that Spark's streaming sink wrote and never committed. Their rows are in other parts
- * too, or will be, so Spark does not read them.
- */
-export function uncommittedSparkParts(files: readonly string[]): Set<string> {
-  const parts = files.filter((file) => SPARK_PART.test(basename(file)));
-  const logs = new Map([...foldersAbove(parts)].flatMap((folder) => {
-    const log = join(folder, SPARK_LOG_FOLDER);
-    const names = namesIn(log).filter((name) => SPARK_LOG_FILE.test(name));
-    const texts = names.map((name) => readFileSync(join(log, name), "utf8"));
-    const listed = texts.flatMap((text) => text.match(/part-[^/"]+(?=")/g) ?? []);
-    return names.length === 0 ? [] : [[folder, new Set(listed)] as const];
-  }));
-  if (logs.size === 0) return new Set();
-  return new Set(parts.filter((part) => {
-    const nearest = foldersAbove([part]).values().find((folder) => logs.has(folder));
-    return nearest !== undefined && !logs.get(nearest)!.has(basename(part));
-  }));
 }
