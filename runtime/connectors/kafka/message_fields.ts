@@ -8,6 +8,7 @@ import { readAtPath } from "../../formats/values/plain_row.ts";
 import { BadRecord, type MessageMetadata, type RecordLayout } from "../../model/source.ts";
 
 const COLUMN = /^@(?:(timestamp|topic|partition|offset)$|(key|headers)(?:$|[.[]))/;
+const TIME_MS_LIMIT = Date.UTC(10_000, 0);
 const LONG_BYTES = 8;
 const CONNECT_KEY = /^\{\s*"(?:schema|payload)"/;
 const utf8 = new TextDecoder();
@@ -62,10 +63,10 @@ function timestampReader(
   return (message) => {
     const timeMs = message.timestampMs();
     if (timeMs === null || isNumeric) return read(timeMs);
-    const date = new Date(timeMs);
-    if (!(date.getUTCFullYear() <= 9999)) return reader.refuse(`${timeMs} is out of range`);
+    if (timeMs >= TIME_MS_LIMIT) return reader.refuse(`${timeMs} is out of range`);
     // It is in milliseconds whatever its size, so no unit is to be guessed.
-    return reader.kind === "time" && !columnWatcher?.seeks(reader.name) ? timeMs : read(date);
+    const isPlain = reader.kind === "time" && !columnWatcher?.seeks(reader.name);
+    return isPlain ? timeMs : read(new Date(timeMs));
   };
 }
 

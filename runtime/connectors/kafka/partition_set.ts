@@ -208,7 +208,7 @@ export class PartitionSet {
     if (partition.partition === 0) {
       source.notify(
         `Topic ${topic} was deleted. It had been read to where it was last seen to end, so the ` +
-          "run goes on.",
+          "run goes on. Any records that were written after that are gone.",
       );
     }
     return undefined;
