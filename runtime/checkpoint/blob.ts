@@ -77,7 +77,9 @@ export function versionOf(blob: Uint8Array): number {
 export function damaged(place: string, cause: string): RunError {
   return new RunError(`The checkpoint in ${place} is damaged: ${cause}.`, {
     place,
-    remedy: `Restore it from a backup, or compute everything again with ${setting("startOver")} ` +
-      `${setting("overwrite")}.`,
+    remedy:
+      `Restore it from a backup and run with ${setting("onDataLoss")} continue, or keep the ` +
+      `output and go on with ${setting("startOver")} ${setting("append")} and ` +
+      `${setting("resultsFrom")} the time at which it ends.`,
   });
 }

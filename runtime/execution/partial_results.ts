@@ -53,8 +53,11 @@ function warn(
     `${plan.sources[source].name} up to ${formatTime(completeFromMs[source] - 1)}`
   ).join(" and of ");
   const wholeMs = firstWholeRowTime(plan, completeFromMs);
+  const earliestMs = Math.min(...lacking.map((source) => neededMs[source])) - plan.delayMs;
+  const start = earliestMs === -Infinity ? "earliest" : formatTime(earliestMs);
   const rightSettings = [
     ...wholeMs === undefined ? [] : [`${setting("resultsFrom")} ${formatTime(wholeMs)}`],
+    ...cause === "deleted" ? [] : [`${setting("from")} ${start}`],
   ];
   notify([
     cause === "deleted"
@@ -65,7 +68,7 @@ function warn(
       : `So its first results, those before ${formatTime(wholeMs)}, may be partial or missing.`,
     ...rightSettings.length === 0 ? [] : [
       `For whole ones, start again with ${rightSettings.join(" or with ")}. That needs ` +
-      `${setting("startOver")}, and ${setting("overwrite")} once it has published rows.`,
+      `${setting("startOver")}, and any row that it has published by then must be removed.`,
     ],
   ].join(" "));
 }

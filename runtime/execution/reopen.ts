@@ -55,7 +55,7 @@ export function reopen(
     closedBeforeMs,
   };
   const resultRange = Object.values(bounds).some((bound) => bound !== undefined)
-    ? { column: was?.column ?? rangeColumnOf(spec), ...bounds }
+    ? { column: was?.column ?? columnToGoOnBy(spec), ...bounds }
     : undefined;
   const manifest: Manifest = {
     ...saved,
@@ -73,6 +73,19 @@ export function reopen(
   return { manifest, change: sentences.join(" ") };
 }
 
+function columnToGoOnBy(spec: RunSpec): string {
+  try {
+    return rangeColumnOf(spec);
+  } catch (cause) {
+    if (!(cause instanceof UsageError)) throw cause;
+    throw new UsageError(`The run had finished, and going on could repeat rows. ${cause.reason}`, {
+      remedy: `${cause.remedy} Or start a new run with ${setting("startOver")} ` +
+        `${setting("append")}, and ${setting("from")} a time after the old one's last window.`,
+      cause,
+    });
+  }
+}
+
 function closedEarly(endMs: number): string {
   return `The windows that start before ${formatTime(endMs)} were closed then and keep their ` +
     "rows, so newer records in them are in no row. To stop without closing windows, use " +
@@ -86,6 +99,11 @@ function forgotten(plan: Plan, completeFromMs: number, endMs: number): string[] 
   if (neededMs >= completeFromMs || wholeMs === undefined) return [];
   return [
     `The job looks back, and has forgotten the earlier events, so rows before ` +
-    `${formatTime(wholeMs)} may lack matches or count repeats.`,
+    `${
+      formatTime(wholeMs)
+    } may lack matches, count repeats or split a session. To have them exact, run instead ` +
+    `with ${setting("startOver")} ${setting("append")} ${setting("from")} ` +
+    `${formatTime(neededMs - plan.delayMs)} and ${setting("resultsFrom")} a time that the sinks ` +
+    `have not reached.`,
   ];
 }

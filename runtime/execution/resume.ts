@@ -40,8 +40,10 @@ export async function findStart(spec: RunSpec, store: StateStore | undefined): P
       `The checkpoint in ${store.place} does not fit this run: ${start.join("; ")}.`,
       {
         place: store.place,
-        remedy: `Run it as it was, keep both with another ${setting("name")} and ` +
-          `${setting("sink")}, or replace it with ${setting("startOver")} ${setting("overwrite")}.`,
+        remedy: `Run it as it was, or keep both with another ${setting("name")} and ` +
+          `${setting("sink")}. To take its place, give ${setting("startOver")} ` +
+          `${setting("append")} and ${setting("resultsFrom")} the time at which its output ends, ` +
+          `or ${setting("startOver")} ${setting("overwrite")} to delete the rows that Eddy wrote.`,
       },
     );
   }

@@ -32,7 +32,8 @@ export async function tellOfUnreadInput(spec: RunSpec, finished: Manifest): Prom
     } else if (partitions.some(({ floorMs = Infinity }) => floorMs < Infinity)) {
       spec.notify(
         `Newer records wait in the files of source ${name}, and a finished run does not read ` +
-          `them.`,
+          `them. To add their rows to the same sinks, run with ${setting("startOver")} ` +
+          `${setting("append")}, and ${setting("resultsFrom")} the time at which the sinks end.`,
       );
     }
   });

@@ -1,9 +1,10 @@
 // A plan as plain data, for people and tools. Nothing in it can run.
 import type { JsonObject } from "../util/json.ts";
 import type { Retention } from "./actor.ts";
+import { describeType } from "./columns.ts";
 import { formatParams } from "./param.ts";
 import type { Plan, StagePlan, StreamIndex } from "./plan.ts";
-import type { StateSchema } from "./schema.ts";
+import type { Schema, StateSchema } from "./schema.ts";
 
 /** Types by name, such as `time`, `text?` for one that may be null, or `list of {ts: time}`. */
 export type Columns = Readonly<Record<string, string>>;
@@ -65,9 +66,15 @@ export function listColumns(columns: Columns): string {
 
 function columnsOf(fields: StateSchema): Columns {
   return Object.fromEntries(
-    Object.entries(fields).map(([name, { kind, isId, nullable, storedAsOptional, items }]) => {
-      const type = items ? `list of {${listColumns(columnsOf(items))}}` : isId ? "id" : kind;
-      return [name, nullable && !storedAsOptional ? `${type}?` : type];
+    Object.entries(fields).map(([name, field]) => {
+      const { kind, nullable, storedAsOptional, items, element } = field;
+      const type = items
+        ? `list of {${listColumns(columnsOf(items))}}`
+        : kind === "idSet"
+        ? kind
+        : describeType(field as Schema[string]);
+      const optional = element ? `(${type})?` : `${type}?`;
+      return [name, nullable && !storedAsOptional ? optional : type];
     }),
   );
 }

@@ -1,5 +1,4 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
-import assert from "node:assert/strict";
 import { serviceTest } from "../services/mod.ts";
 import { adRecords, batchCtr, T0 } from "../support/ctr_batch.ts";
 import { uniqueName, Workspace } from "../support/eddy.ts";
@@ -107,6 +106,30 @@ serviceTest(
     ]);
     await send(topics, spanOf(50, 400));
     await space.run([...args, ...topics.flags, "--until-end"], { says: /reads the topics anew/ });
+    assertSameRows(await space.rows(OUTPUT), all);
+  },
+);
+
+serviceTest(
+  "a live run appends to the sinks of a backfill from files",
+  ["kafka"],
+  async ({ kafka }) => {
+    await using space = new Workspace();
+    await using topics = await adTopics(kafka.brokers);
+    const files = space.sources(spanOf(0, 140)), boundary = iso(T0 + 90_000);
+    await space.run(["run", "ctr", ...files, "--results-until", boundary], {
+      says: /give --append --results-from 2025-08-31T08:11:30Z/,
+    });
+    await send(topics, spanOf(50, 400));
+    await space.run([
+      "run",
+      "ctr",
+      ...topics.flags,
+      "--until-end",
+      "--append",
+      "--results-from",
+      boundary,
+    ]);
     assertSameRows(await space.rows(OUTPUT), all);
   },
 );

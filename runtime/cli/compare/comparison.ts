@@ -68,7 +68,7 @@ export function compareOutputs(
     .find((at) => at >= 0);
   const isLabel = (at: number): boolean =>
     ID_NAME.test(columns[at]) ||
-    (!areTimes[at] && some((row) => typeof row[at] === "string" && !isNumber(row[at])));
+    (!areTimes[at] && isMostlyText([...a, ...b].map((row) => row[at])));
   const key = settings.key.length > 0
     ? settings.key.map((name) => indexOf("--key", name))
     : [...ids.keys()].filter((at) => at === time || isLabel(at));
@@ -93,6 +93,12 @@ export function compareOutputs(
   const isSame = [differing, ...only, ...duplicates, ...sides.map((side) => side.ownColumns)]
     .every(({ length }) => length === 0);
   return { ...matching, isSame, sides, columns, key, time };
+}
+
+/** A figure stays a figure if a few of its values are NaN. */
+function isMostlyText(values: Cells): boolean {
+  const singles = values.filter((value) => typeof value === "string");
+  return 2 * singles.filter(isNumber).length < singles.length;
 }
 
 function spanOf(rows: readonly Cells[], time: number): Side["span"] {

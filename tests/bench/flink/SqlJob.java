@@ -26,6 +26,10 @@ public class SqlJob {
   private static final ConfigOption<Long> RECORDS =
       ConfigOptions.key("bench.records").longType().noDefaultValue();
 
+  /** Whether a byte on standard input stops the job as `flink stop` does, and prints the savepoint. */
+  private static final ConfigOption<Boolean> STOPS_WITH_INPUT =
+      ConfigOptions.key("bench.stops-with-input").booleanType().defaultValue(false);
+
   public static void main(String[] args) {
     runAndExit(args, (streams, tables) -> {});
   }
@@ -75,10 +79,17 @@ public class SqlJob {
       Thread.sleep(50);
     }
     System.out.println("started");
+    String folder = settings.get(CheckpointingOptions.CHECKPOINTS_DIRECTORY);
+    if (settings.get(STOPS_WITH_INPUT)) {
+      while (!result.isDone() && System.in.available() == 0) Thread.sleep(50);
+      if (!result.isDone()) {
+        var format = SavepointFormatType.CANONICAL;
+        System.out.println(cluster.stopWithSavepoint(job.getJobID(), folder, false, format).get());
+      }
+    }
     Long records = settings.get(RECORDS);
     while (records != null && !result.isDone() && RecordsRead.total() < records) Thread.sleep(20);
     if (records != null && !result.isDone()) {
-      String folder = settings.get(CheckpointingOptions.CHECKPOINTS_DIRECTORY);
       boolean drain = true;
       cluster.stopWithSavepoint(job.getJobID(), folder, drain, SavepointFormatType.NATIVE).get();
     }
