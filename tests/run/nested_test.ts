@@ -1,7 +1,9 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
 import assert from "node:assert/strict";
+import { serviceTest, waitFor } from "../services/mod.ts";
 import { Workspace } from "../support/eddy.ts";
 import { parseLines } from "../support/rows.ts";
+import { scratchTopic } from "./support.ts";
 
 const JOB = `
 import { actor, defineJob, Decimal, field } from "eddy";
@@ -77,3 +79,27 @@ Deno.test("nested values reach every file sink, across a crash and a second work
   const { stdout } = await space.run(["results", "parquet", "--format", "jsonl"]);
   assertCarts(parseLines(stdout));
 });
+
+serviceTest(
+  "nested values go from topic to topic, and a live actor shows them",
+  ["kafka"],
+  async ({ kafka }) => {
+    await using space = new Workspace();
+    await using input = await scratchTopic(kafka.brokers);
+    await using output = await scratchTopic(kafka.brokers);
+    space.write("carts.ts", JOB);
+    for (const some of [orders.slice(0, 6000), orders.slice(6000)]) await input.send(some);
+    const args = ["run", "carts.ts", "--source", `orders=${input.url}`, "--sink", output.url];
+    const live = space.start([...args, "--state", "state", "--http", "127.0.0.1:0"]);
+    const [, url] = await waitFor("the console", () => /Console: (http:\S+)/.exec(live.stderr));
+    const state = await waitFor("an actor with items", async () => {
+      const { code, stdout } = await space.start(["inspect", "cart", "u0", "--http", url]).ended;
+      return code === 0 && JSON.parse(stdout).state;
+    });
+    assert.deepEqual(state.items[0], { sku: "__proto__-0", price: 0.25 });
+    assert.deepEqual(Object.keys(state.spent), ["__proto__", "é"]);
+    await live.stop();
+    await space.run([...args, "--state", "state", "--until-end", "--workers", "2"]);
+    assertCarts(await output.rows());
+  },
+);
