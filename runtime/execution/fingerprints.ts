@@ -23,10 +23,13 @@ function writeHash(prints: ByteWriter, content: ByteWriter): void {
   for (let at = 0; at < length; at += 4) {
     const word = view.getInt32(at, true);
     a = Math.imul(a ^ word, 0x9e3779b1);
-    b = Math.imul(b + word, 0x85ebca77) ^ a;
     a ^= a >>> 15;
+    b = Math.imul(b + word, 0x85ebca77) ^ a;
     b ^= b >>> 13;
+    b = Math.imul(b, 0x27d4eb2f);
+    b ^= b >>> 16;
     a = Math.imul(a, 0xc2b2ae3d) + b | 0;
+    a ^= a >>> 16;
   }
   prints.reserve(HASH_BYTES);
   prints.view.setInt32(prints.length, a, true);
@@ -37,6 +40,7 @@ function writeHash(prints: ByteWriter, content: ByteWriter): void {
 
 /** Makes the fingerprints of a job's rows. */
 export class RowFingerprints {
+  readonly timeCount: number;
   readonly widthBytes: number;
   readonly #timeNames: readonly string[];
   readonly #restCodec: RowCodec;
@@ -45,7 +49,8 @@ export class RowFingerprints {
     const rest = Object.entries(fields).filter(([, { kind }]) => kind !== "time");
     this.#timeNames = Object.keys(fields).filter((name) => fields[name].kind === "time");
     this.#restCodec = createRowCodec(Object.fromEntries(rest));
-    this.widthBytes = HASH_BYTES + TIME_BYTES * this.#timeNames.length;
+    this.timeCount = this.#timeNames.length;
+    this.widthBytes = HASH_BYTES + TIME_BYTES * this.timeCount;
   }
 
   of({ length, bytes }: PackedRows): Uint8Array {

@@ -4,6 +4,7 @@ import type { Sequences } from "../checkpoint/manifest.ts";
 import type { Row } from "../model/schema.ts";
 import { type Sink, type SinkOptions, TakeoverPending } from "../model/sink.ts";
 import type { Json } from "../util/json.ts";
+import { setting } from "../util/setting.ts";
 import { jobHashOf, type RunProgress } from "./run_progress.ts";
 import type { RunSpec } from "./spec.ts";
 
@@ -25,10 +26,35 @@ type Take<Item> = () => Sink<Item> | Promise<Sink<Item>>;
 export async function openSinks(
   spec: RunSpec,
   manifest: Manifest,
-  { generation, mayBeLost }: OpeningOptions,
+  options: OpeningOptions,
 ): Promise<OpenSinks> {
-  const { notify, onStep, signal, ifOccupied, onDataLoss } = spec, { runId } = manifest;
   await using opened = new AsyncDisposableStack();
+  const tried = await tryOutAll(spec, manifest, options, opened), rows: Sink[] = [];
+  for (const take of tried.rows) rows.push(await take());
+  const deadLetters = await tried.deadLetters(), kept = opened.move();
+  if (spec.ifOccupied === "append" && !spec.openStore) {
+    spec.notify(
+      "This run keeps no state, so if it is cut short, running it again appends its rows again. " +
+        `With ${setting("state")}, it would go on where it stopped.`,
+    );
+  }
+  return { rows, deadLetters, [Symbol.asyncDispose]: () => kept.disposeAsync() };
+}
+
+/** Throws if a sink would refuse a new run, which then need not discard the state of the last. */
+export async function checkSinks(spec: RunSpec, manifest: Manifest): Promise<void> {
+  await using opened = new AsyncDisposableStack();
+  const options = { generation: undefined, mayBeLost: false };
+  await tryOutAll(spec, manifest, options, opened);
+}
+
+async function tryOutAll(
+  spec: RunSpec,
+  manifest: Manifest,
+  { generation, mayBeLost }: OpeningOptions,
+  opened: AsyncDisposableStack,
+): Promise<{ rows: Take<Row>[]; deadLetters: Take<string> }> {
+  const { notify, onStep, signal, ifOccupied, onDataLoss } = spec, { runId } = manifest;
 
   /** To append after a finished run, or to delete, is to ask for a new one. */
   function mayBeLostRun(progress: Json): boolean {
@@ -58,10 +84,8 @@ export async function openSinks(
     }
   }
 
-  const tried: Take<Row>[] = [], rows: Sink[] = [];
-  for (const opener of spec.sinks) tried.push(await tryOut(opener, manifest.outputs[MAIN_OUTPUT]));
-  const takeDeadLetters = await tryOut((it) => spec.openDeadLetters(it), manifest.deadLetters);
-  for (const take of tried) rows.push(await take());
-  const deadLetters = await takeDeadLetters(), kept = opened.move();
-  return { rows, deadLetters, [Symbol.asyncDispose]: () => kept.disposeAsync() };
+  const rows: Take<Row>[] = [];
+  for (const opener of spec.sinks) rows.push(await tryOut(opener, manifest.outputs[MAIN_OUTPUT]));
+  const deadLetters = await tryOut((it) => spec.openDeadLetters(it), manifest.deadLetters);
+  return { rows, deadLetters };
 }

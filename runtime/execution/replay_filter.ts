@@ -21,6 +21,7 @@ import { hasPassed, type RunProgress } from "./run_progress.ts";
 /** Timers may still be due at a checkpoint that has passed, so a replay ends at a quiet one. */
 const PASSED_CHECKPOINTS_MIN = 2;
 const PASSED_CHECKPOINTS_MAX = 20;
+const CLOCK_SKEW_MS_MAX = 60_000;
 /** Beyond one for each pending fingerprint. */
 const SPARE_HELD_ROWS_MAX = 500_000;
 
@@ -29,8 +30,10 @@ export type Replay = {
   readonly place: string;
   /** How far the run had come when it last wrote to the sink. */
   readonly until: RunProgress;
-  /** A time from here on cannot have been in a row then, unless it lay in the future. */
+  /** The wall clock just after that. No reading of it in the replay is earlier. */
   readonly lostAtMs: number;
+  /** The time columns in which the replay has made a time that the wall clock cannot have given. */
+  readonly eventColumns: readonly number[];
   /** In base64: the fingerprints of the sink's items that have not come again yet. */
   readonly pending: string;
   /** Whether `pending` is of all the sink's rows, most of which will not come again. */
@@ -83,10 +86,12 @@ function timeOf(print: string, column: number): string {
 }
 
 /** Gives the function that takes a pending fingerprint which differs only in wall-clock times. */
-function createLooseMatcher(pending: PendingFingerprints, lostAtMs: number) {
+function createLooseMatcher(pending: PendingFingerprints, eventColumns: readonly number[]) {
   const indexes = new Map<string, Map<string, string[]>>();
   return ({ print, times }: Candidate): boolean => {
-    const columns = times.flatMap((time, column) => time < lostAtMs ? column : []);
+    const columns = times.flatMap((time, at) =>
+      eventColumns.includes(at) || time === NO_TIME ? at : []
+    );
     if (columns.length === times.length) return false;
     const keyOf = (of: string) => hashOf(of) + columns.map((column) => timeOf(of, column));
     const index = indexes.getOrInsertComputed(
@@ -108,41 +113,50 @@ export function stepReplay(
 ): ReplayStep {
   const { lostAtMs, until, hasUnlisted } = replay, wasPast = replay.passedCheckpoints > 0;
   const pending = new PendingFingerprints(replay.pending, prints.widthBytes), { size } = pending;
-  const matchLoosely = createLooseMatcher(pending, lostAtMs);
   const earlier = { ...replay.held, bytes: Uint8Array.fromBase64(replay.held.bytes) };
-  // With no old time first, a loose match could be a new record's row, so it waits for the end.
-  let rest = [...candidatesOf(earlier, prints, false), ...candidatesOf(rows, prints, true)]
-    .filter(({ print }) => !pending.take(print))
-    .filter((row) => !(row.times[0] < lostAtMs && matchLoosely(row)));
+  const all = [...candidatesOf(earlier, prints, false), ...candidatesOf(rows, prints, true)];
+  const columns = [...Array(prints.timeCount).keys()];
+  const isEventTime = (time: number): boolean =>
+    time > NO_TIME && (time < lostAtMs || time > manifest.wallMs + CLOCK_SKEW_MS_MAX);
+  const eventColumns = columns.filter((at) =>
+    replay.eventColumns.includes(at) ||
+    all.some(({ times }) => isEventTime(times[at]))
+  );
+  const matchLoosely = createLooseMatcher(pending, eventColumns);
+  // Until the first column shows event times, a loose match could be a new record's row.
+  let rest = all.filter(({ print }) => !pending.take(print))
+    .filter((row) => !(eventColumns[0] === 0 && matchLoosely(row)));
 
-  const isOld = (time: number) => time > NO_TIME && time < lostAtMs;
+  const eventColumnOf = ({ times }: Candidate) => eventColumns.find((at) => times[at] > NO_TIME);
   /** A late record or a changed lookup gives a row other values, and leaves it its time. */
   function findDoubtful(): Set<Candidate> {
-    const columns = [...rest[0]?.times.keys() ?? []];
     const known = new Set(
       pending.list().flatMap((print) => [hashOf(print), ...columns.map((at) => timeOf(print, at))]),
     );
     return new Set(rest.filter((row) => {
-      const column = row.times.findIndex(isOld);
-      if (column >= 0) return known.has(timeOf(row.print, column));
+      const column = eventColumnOf(row);
+      if (column !== undefined) return known.has(timeOf(row.print, column));
       if (row.isNew && wasPast) return false;
       return columns.length === 0 ? known.size > 0 : known.has(hashOf(row.print));
     }));
   }
-  function mayBeUnlisted({ times, isNew }: Candidate): boolean {
+  const { newestTimes = columns.map(() => lostAtMs) } = until;
+  const isNewer = ({ times }: Candidate): boolean =>
+    eventColumns.some((at) => times[at] > (newestTimes[at] ?? NO_TIME));
+  function mayBeUnlisted(row: Candidate): boolean {
     if (!hasUnlisted) return false;
-    if (!times.some(isOld)) return !(isNew && wasPast);
-    const { newestTimes } = until;
-    return !newestTimes ||
-      !times.some((time, at) => isOld(time) && time > (newestTimes[at] ?? NO_TIME));
+    return eventColumnOf(row) === undefined ? !(row.isNew && wasPast) : !isNewer(row);
   }
 
   let doubtful = findDoubtful();
-  const passedCheckpoints = replay.passedCheckpoints + Number(hasPassed(manifest, until));
-  const isQuiet = pending.size === size &&
-    !rest.some((row) => row.isNew && (doubtful.has(row) || mayBeUnlisted(row)));
+  // The end of the input closed windows that no watermark had reached. A later one shows their end.
+  const awaitsWindows = until.finished && !wasPast && columns.length > 0 && !all.some(isNewer);
+  const passedCheckpoints = replay.passedCheckpoints +
+    Number(hasPassed(manifest, until) && !awaitsWindows);
+  const isQuiet = !rest.some((row) => row.isNew && (doubtful.has(row) || mayBeUnlisted(row)));
+  const passedMin = isQuiet ? PASSED_CHECKPOINTS_MIN : PASSED_CHECKPOINTS_MAX;
   const isOver = manifest.finished || (pending.size === 0 && !hasUnlisted) ||
-    passedCheckpoints >= (isQuiet ? PASSED_CHECKPOINTS_MIN : PASSED_CHECKPOINTS_MAX);
+    (pending.size === size && passedCheckpoints >= passedMin);
   if (isOver) {
     rest = rest.filter((row) => !(doubtful.has(row) && matchLoosely(row)));
     doubtful = findDoubtful();
@@ -156,6 +170,7 @@ export function stepReplay(
     ...replay,
     pending: pending.save(),
     held: { length: held.length, bytes: joinRows(held).bytes.toBase64() },
+    eventColumns,
     passedCheckpoints,
     matchedCount: replay.matchedCount + size - pending.size,
     withheldCount: replay.withheldCount + withheld.length,

@@ -17,6 +17,7 @@ import {
 } from "../checkpoint/identity.ts";
 import { EMPTY_CHAIN } from "../checkpoint/segments.ts";
 import type { StateStore } from "../checkpoint/store.ts";
+import { checkSinks } from "./open_sinks.ts";
 import { warnOfSkippedRecords } from "./partial_results.ts";
 import { isHandedOver, reopen } from "./reopen.ts";
 import { describeRange, newRange, resumedRange } from "./result_range.ts";
@@ -103,6 +104,7 @@ export async function createRun(
   const chains = isNew ? Array(chooseShardCount(partitionCounts)).fill(EMPTY_CHAIN) : start.chains;
   const manifest = { ...start, chains };
   if (store && isNew && spec.startOver) {
+    await checkSinks(spec, manifest);
     await store.commit({ put: new Map(), remove: await store.names() });
   }
   if (store && (isNew || change)) await commitCheckpoint(store, undefined, manifest);

@@ -33,8 +33,7 @@ export function progressOf(manifest: Manifest, newestTimes?: (number | null)[]):
   return {
     ...{ job: jobHashOf(manifest), wallMs, finished, newestTimes },
     read: Object.fromEntries(Object.entries(accounts).map(([name, { read }]) => [name, read])),
-    // The end of the input closes windows of any time.
-    reachedMs: latest([watermarkMs, ...clocks, ...finished ? newestTimes ?? [] : []]),
+    reachedMs: latest([watermarkMs, ...clocks]),
   };
 }
 

@@ -6,7 +6,7 @@ import type { Row } from "../model/schema.ts";
 import type { JournalExtract } from "../model/sink.ts";
 import { EddyError } from "../util/errors.ts";
 import { Unreachable } from "../util/retry.ts";
-import { HASH_BYTES, type RowFingerprints } from "./fingerprints.ts";
+import type { RowFingerprints } from "./fingerprints.ts";
 import type { Replay, ReplayStep } from "./replay_filter.ts";
 import { furthestOf, jobHashOf, type RunProgress } from "./run_progress.ts";
 import type { RunSpec } from "./spec.ts";
@@ -29,7 +29,7 @@ export async function readBack(
   prints: RowFingerprints,
 ): Promise<KnownRows> {
   // Rows with no time are often alike, and an old one would pass for a lost one.
-  if (!spec.readBack || prints.widthBytes === HASH_BYTES) return extract;
+  if (!spec.readBack || prints.timeCount === 0) return extract;
   const all = new ByteWriter();
   let earlierTimes: KnownRows["newestTimes"];
   try {
@@ -72,6 +72,7 @@ export function beginReplay(
     pending: Buffer.concat(pending).toBase64(),
     isReadBack: isReadBack ?? earlier?.isReadBack,
     hasUnlisted: !isReadBack && (!extract.isComplete || !!earlier?.hasUnlisted),
+    eventColumns: earlier?.eventColumns ?? [],
     passedCheckpoints: 0,
   };
 }
@@ -127,7 +128,7 @@ export function reportEnd(step: ReplayStep): Partial<LossReport> {
     caughtUp,
     pendingCount > 0 && `It keeps ${rowsIn(pendingCount)} that did not come again as before.`,
     withheldCount > 0 &&
-    `It may lack ${rowsIn(withheldCount)}, which are dead letters with the reason "lost".`,
+    `It may lack ${rowsIn(withheldCount)}: see the dead letters with the reason "lost".`,
   ];
   return report(place, findings.filter(Boolean).join(" "), {
     rows_matched: matchedCount,

@@ -89,6 +89,16 @@ sinkTest("refuses another run's topic, and takes it over on request", async (tar
   await assertHolds(target, [...textsOf(1), "new"]);
 });
 
+sinkTest("appends after another run, which cannot take the topic back", async (target) => {
+  await using first = await openTextSink(target, { ifOccupied: "append" });
+  await first.publish(1);
+  await using second = await openTextSink(target, { runId: "run2", ifOccupied: "append" });
+  await second.publish(1, ["new"]);
+  const restart = openTextSink(target, { ...restoredAt(1), ifOccupied: "append" });
+  await assert.rejects(restart, /no longer this run's/);
+  await assertHolds(target, [...textsOf(1), "new"]);
+});
+
 sinkTest("refuses a state that is behind it, and notes one that is ahead", async (target) => {
   await using sink = await openTextSink(target);
   for (const sequence of [1, 2]) await sink.publish(sequence);

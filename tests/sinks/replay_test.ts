@@ -33,7 +33,13 @@ function replay(fields, had, batches, known = {}, watermarkMs = null) {
     return { length: rows.length, bytes: writer.written() };
   };
   const fingerprints = prints.of(pack(had)), newestTimes = prints.newestTimes(fingerprints);
-  const progress = { wallMs: LOST_AT_MS, read: {}, reachedMs: 50, newestTimes };
+  const progress = {
+    wallMs: LOST_AT_MS,
+    read: {},
+    reachedMs: 50,
+    newestTimes,
+    finished: known.finished,
+  };
   let state = beginReplay("out", { fingerprints, progress, isComplete: true, ...known });
   const fresh = [], withheld = [];
   for (const [index, rows] of batches.entries()) {
@@ -42,7 +48,12 @@ function replay(fields, had, batches, known = {}, watermarkMs = null) {
       continue;
     }
     const finished = watermarkMs === null && index === batches.length - 1;
-    const step = stepReplay(state, { finished, watermarkMs, accounts: {} }, pack(rows), prints);
+    const step = stepReplay(
+      state,
+      { finished, watermarkMs, wallMs: LOST_AT_MS + 10, accounts: {} },
+      pack(rows),
+      prints,
+    );
     fresh.push(...unpackRows(step.fresh, codec));
     withheld.push(...unpackRows(step.withheld, codec));
     state = step.isOver ? undefined : JSON.parse(JSON.stringify(step.next));
@@ -89,6 +100,20 @@ Deno.test("a replay withholds a window that comes out otherwise, and ends once i
     withheld: [again([20, 6])],
     isOver: true,
   });
+});
+
+Deno.test("a replay does not take a new window for a lost one with the same figures", () => {
+  const [changed, live] = [[20, 6], [LOST_AT_MS + 5, 5]].map(again);
+  for (const batches of [[[changed, live]], [[live], [changed]]]) {
+    const { fresh, withheld } = replay(STAMPED, [before([20, 5])], batches);
+    assert.deepEqual([fresh, withheld], [[live], [changed]]);
+  }
+});
+
+Deno.test("a replay waits for the windows that the end of the input had closed", () => {
+  const [whole, next] = [[20, 6], [30, 1]].map(again), batches = [[], [], [], [whole], [next], []];
+  const outcome = replay(STAMPED, [before([20, 5])], batches, { finished: true }, 60);
+  assert.deepEqual(outcome, { fresh: [next], withheld: [whole], isOver: true });
 });
 
 Deno.test("a replay with no journal withholds every row that is not surely newer", () => {

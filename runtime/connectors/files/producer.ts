@@ -13,7 +13,8 @@ export async function openFileProducer(
     if (cause instanceof Deno.errors.AlreadyExists) {
       throw new UsageError(`${folder} has such files already.`, {
         place: folder,
-        remedy: `Add ${setting("overwrite")}, or change ${setting("out")}.`,
+        remedy: `Change ${setting("out")}, or replace the file, whoever wrote it, with ` +
+          `${setting("overwrite")}.`,
       });
     }
     throw new RunError(`${folder} cannot be written: ${messageOf(cause)}.`, {
