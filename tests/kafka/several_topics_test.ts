@@ -71,9 +71,9 @@ kafkaTest(
   },
 );
 
-kafkaTest("waits for a topic, as for an empty partition", async (brokers) => {
+kafkaTest("waits for a topic, and again after its deletion", async (brokers) => {
   const name = uniqueName("awaited");
-  await using source = await openTexts(brokers, name);
+  await using source = await openTexts(brokers, name, CONTINUE);
   const [placeholder] = source.partitions;
   await waitFor("a confirmation", () => placeholder.caughtUp);
   assert.match(source.notices.join(), /waiting for topic \S+, which does not exist yet/);
@@ -81,6 +81,13 @@ kafkaTest("waits for a topic, as for an empty partition", async (brokers) => {
   await topic.send(["first"], 1);
   await source.readCount(1);
   assert.deepEqual([placeholder.ended, Object.keys(source.cursors())], [true, ["0", "1"]]);
+  await topic.remove();
+  await source.readUntil("the losses", () => source.losses.length === 2);
+  assert.ok(source.partitions.some(({ ended }) => !ended), "the input has not ended");
+  await using again = await newTopic(brokers, 1, {}, name);
+  await again.send(["second"]);
+  await source.readCount(2);
+  assert.deepEqual([source.texts, source.losses.length], [["first", "second"], 2]);
 });
 
 kafkaTest("goes on after retention, with each offset read or lost", async (brokers) => {
