@@ -12,6 +12,9 @@ import { isNonFiniteAt, skipString, skipValue, stringAt } from "./json_tokens.ts
 
 const encoder = new TextEncoder(), decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 
+const knownKeys: string[] = new Array(1021).fill("");
+const KNOWN_KEY_LENGTH_MAX = 64;
+
 /** Kafka Connect repeats its schema in every message, where it is most of the bytes. */
 const knownSchemas: { readonly bytes: Uint8Array; readonly value: unknown }[] = [];
 const KNOWN_SCHEMAS_MAX = 16;
@@ -80,7 +83,7 @@ class Parser {
       if (end === false || end < 0) return undefined;
       this.#at = skipSpace(bytes, end);
       if (!this.#passes(0x3a)) return undefined;
-      const key = stringAt(bytes, start, end);
+      const key = keyAt(bytes, start, end);
       const value = depth === 1 && key === "schema" ? this.#schema() : this.value(depth);
       if (value === undefined) return undefined;
       setOwn(object, key, value);
@@ -124,6 +127,20 @@ class Parser {
     this.#at = skipSpace(this.bytes, this.#at + 1);
     return true;
   }
+}
+
+/** As `stringAt`. A string that has been a key before is much quicker to make one again. */
+function keyAt(bytes: Uint8Array, start: number, end: number): string {
+  const length = end - start - 2;
+  const slot = (length * 131 + bytes[start + 1] * 31 + bytes[end - 2]) % knownKeys.length;
+  const known = knownKeys[slot];
+  let same = 0;
+  while (same < known.length && known.charCodeAt(same) === bytes[start + 1 + same]) same++;
+  if (same === length && same === known.length) return known;
+  const key = stringAt(bytes, start, end);
+  // Only a key of plain ASCII is as long as its bytes.
+  if (key.length === length && length <= KNOWN_KEY_LENGTH_MAX) knownKeys[slot] = key;
+  return key;
 }
 
 /** Unlike the scanners', it has no closing bracket to stop it. */

@@ -7,6 +7,11 @@ import { NESTING_MAX } from "./limits.ts";
 // anything invalid. The byte before `end` must be the record's `}`, which stops every loop.
 
 const ESCAPES = new Set(Array.from('"\\/bfnrt', (letter) => letter.charCodeAt(0)));
+/** By byte: whether it is ASCII that stands for itself in a string. */
+const IS_PLAIN = Uint8Array.from(
+  { length: 256 },
+  (_, byte) => byte >= 0x20 && byte < 0x80 && byte !== 0x22 && byte !== 0x5c ? 1 : 0,
+);
 const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
 export function skipSpace(bytes: Uint8Array, at: number): number {
@@ -62,23 +67,28 @@ export function skipString(bytes: Uint8Array, start: number, end: number): numbe
 
 function skipContainer(bytes: Uint8Array, at: number, end: number, depth: number): number {
   if (depth > NESTING_MAX) return -1;
-  const closer = bytes[at] + 2;
-  at = skipSpace(bytes, at + 1);
-  while (bytes[at] !== closer) {
+  const closer = bytes[at++] + 2;
+  if (bytes[at] <= 0x20) at = skipSpace(bytes, at);
+  if (bytes[at] === closer) return at + 1 < end ? at + 1 : -1;
+  for (;;) {
     if (closer === 0x7d) {
-      if (bytes[at] !== 0x22 || (at = skipString(bytes, at, end)) < 0) return -1;
-      at = skipSpace(bytes, at);
-      if (bytes[at] !== 0x3a) return -1;
-      at = skipSpace(bytes, at + 1);
+      if (bytes[at] !== 0x22 || (at = skipUsualString(bytes, at, end)) < 0) return -1;
+      if (bytes[at] !== 0x3a && bytes[at = skipSpace(bytes, at)] !== 0x3a) return -1;
+      if (bytes[++at] <= 0x20) at = skipSpace(bytes, at);
     }
-    if ((at = skipValue(bytes, at, end, depth)) < 0) return -1;
-    at = skipSpace(bytes, at);
-    if (bytes[at] === closer) break;
-    if (bytes[at] !== 0x2c) return -1;
-    at = skipSpace(bytes, at + 1);
-    if (bytes[at] === closer) return -1;
+    at = bytes[at] === 0x22 ? skipUsualString(bytes, at, end) : skipValue(bytes, at, end, depth);
+    if (at < 0) return -1;
+    if (bytes[at] <= 0x20) at = skipSpace(bytes, at);
+    if (bytes[at] !== 0x2c) return bytes[at] === closer && at + 1 < end ? at + 1 : -1;
+    if (bytes[++at] <= 0x20) at = skipSpace(bytes, at);
   }
-  return at + 1 < end ? at + 1 : -1;
+}
+
+/** As `skipString`, and small enough to be inlined. */
+function skipUsualString(bytes: Uint8Array, start: number, end: number): number {
+  let at = start + 1;
+  while (at < end && IS_PLAIN[bytes[at]] === 1) at++;
+  return at < end && bytes[at] === 0x22 ? at + 1 : skipString(bytes, start, end);
 }
 
 function skipWord(bytes: Uint8Array, at: number, word: string): number {
