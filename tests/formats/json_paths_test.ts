@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { createJsonRowDecoder } from "../../runtime/formats/json/decoder.ts";
+import { compileLayoutScanner } from "../../runtime/formats/json/layout_scanner.ts";
 import { compileJsonLineRun } from "../../runtime/formats/json/line_run.ts";
 import { createPlainJsonDecoder } from "../../runtime/formats/json/reference_decoder.ts";
 import { compileJsonScanner } from "../../runtime/formats/json/scanner.ts";
@@ -10,7 +11,7 @@ import { NESTING_MAX } from "../../runtime/formats/values/limits.ts";
 import { parsePath } from "../../runtime/formats/values/path.ts";
 import { RowShape } from "../../runtime/formats/values/row_shape.ts";
 import { field } from "../../runtime/model/schema.ts";
-import { BadRecord } from "../../runtime/model/source.ts";
+import { BadRecord, SKIPPED } from "../../runtime/model/source.ts";
 import { messageReader } from "./json_support.ts";
 import { layoutOf, SEED, utf8 } from "./support.ts";
 
@@ -178,16 +179,22 @@ Deno.test("the scanner agrees with its reference implementation on nested record
   assert.ok(Object.values(seen).every((count) => count > 1000), JSON.stringify(seen));
 });
 
-Deno.test("a line run agrees with its reference implementation on nested records", () => {
+Deno.test("a layout, of a line or a message, agrees with its reference implementation on nested records", () => {
   const shapes = SHAPES.filter(({ rule, wanted }) => !rule || wanted.includes(rule.reader));
   const plains = shapes.map((shape) => createPlainJsonDecoder(shape));
   const edits = fc.array(edit, { minLength: 15, maxLength: 15 });
   let taken = 0;
   const property = fc.property(records, edits, fc.nat(shapes.length - 1), (record, edits, at) => {
     const run = compileJsonLineRun(shapes[at], Uint8Array.from([...record, 10]));
+    const scan = compileLayoutScanner(shapes[at], record);
     for (const line of run ? [record, ...edits.map((edit) => edited(record, edit))] : []) {
       const bytes = Uint8Array.from([...line, 10, ...record, 10]), rows = [];
-      if (run(bytes, 0, bytes.length, rows, NO_CONVENTIONS) === 0) continue;
+      const scanned = scan(bytes, 0, line.length, NO_CONVENTIONS);
+      if (run(bytes, 0, bytes.length, rows, NO_CONVENTIONS) === 0) {
+        assert.equal(scanned, undefined);
+        continue;
+      }
+      if (rows[0] !== SKIPPED) assert.deepEqual(scanned, rows[0]);
       assert.ok(!line.includes(13), "a carriage return ends a line");
       assert.deepEqual(rows[0], plains[at](line, 0, line.length, NO_CONVENTIONS));
       taken++;

@@ -5,6 +5,8 @@ import { NO_CONVENTIONS } from "../values/conventions.ts";
 import { looseName } from "../values/names.ts";
 import { RecordList } from "../values/record_list.ts";
 import { RowShape } from "../values/row_shape.ts";
+import { withLearnedLayout } from "./layout_scanner.ts";
+import { firstKeyOf } from "./path_tree.ts";
 import { createPlainJsonDecoder } from "./reference_decoder.ts";
 import { compileJsonScanner } from "./scanner.ts";
 
@@ -33,11 +35,17 @@ export function createJsonRowDecoder(shape: RowShape): TextDecoding {
   const columnsDiffer = new Set([...shape.declared].map(looseName)).size === shape.declared.size;
   const { rule, layout: { columnWatcher: watcher } } = shape;
   const ruleShape = rule && shape.narrowedTo(rule.reader);
-  let scan = compileJsonScanner(shape), scanRule = ruleShape && compileJsonScanner(ruleShape);
+  const hasPaths = shape.wanted.some(({ column }) => firstKeyOf(column) !== column);
+  const compileScanner = () => {
+    const scan = compileJsonScanner(shape, looseKeys);
+    return hasPaths ? withLearnedLayout(shape, scan) : scan;
+  };
+  let scan = compileScanner(), scanRule = ruleShape && compileJsonScanner(ruleShape);
   const decodePlainly = createPlainJsonDecoder(shape, (key, { column }) => {
     if (!columnsDiffer || looseKeys.has(key)) return;
     if (looseKeys.size === LOOSE_KEYS_MAX || key.length > LOOSE_KEY_LENGTH_MAX) return;
-    scan = compileJsonScanner(shape, looseKeys.set(key, column));
+    looseKeys.set(key, column);
+    scan = compileScanner();
     scanRule = ruleShape && compileJsonScanner(ruleShape, looseKeys);
   });
 
