@@ -23,10 +23,7 @@ export async function openCheckedSource(
   options: SourceOptions,
 ): Promise<SourceReader> {
   const { layout, cursors, untilEnd } = options;
-  // A topic's connector answers for Kafka's own fields.
-  const fields = Object.keys(layout.columns).filter((field) =>
-    !(place.isEndless && layout.columns[field].startsWith("@"))
-  );
+  const fields = Object.keys(layout.columns);
   if (fields.length === 0) return await place.openSource(options);
 
   let isOpen = false, timer: ReturnType<typeof setTimeout> | undefined;
@@ -34,8 +31,10 @@ export async function openCheckedSource(
     const warning = search.warning();
     if (warning !== undefined) layout.notify(warning);
   };
-  const search = new ColumnSearch(layout, fields, () => {
-    if (isOpen) Deno.unrefTimer(Number(timer = setTimeout(warn, WARN_AFTER_MS)));
+  const search = new ColumnSearch(layout, fields, {
+    onFirstMiss() {
+      if (isOpen) Deno.unrefTimer(Number(timer = setTimeout(warn, WARN_AFTER_MS)));
+    },
   });
   const watched = { ...options, layout: { ...layout, columnWatcher: search } };
   // A run that is under way has published rows, and must be able to go on.
@@ -50,8 +49,8 @@ export async function openCheckedSource(
     const partitions = reader.partitions.map((it) => failingAtEnd(it, search));
     return { ...reader, partitions, close };
   }
-  // The first pass has looked into this worker's files, and only into their first records.
-  if (!place.isEndless && isNew && search.error()) {
+  // The first pass has looked only into the first records of this worker's files.
+  if (!place.isEndless && isNew && reader.partitions.length > 0 && search.isInDoubt) {
     await searchAll(place, watched, search).catch(async (error) => {
       await reader.close();
       throw error;

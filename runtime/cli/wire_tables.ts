@@ -2,6 +2,7 @@ import { fileURLToPath } from "node:url";
 import type { PlaceFor } from "../connectors/connector.ts";
 import { formsOf, locate } from "../connectors/list.ts";
 import { TablePublisher, type ThreadPort } from "../connectors/tables/table_publisher.ts";
+import { ColumnSearch } from "../formats/values/column_search.ts";
 import { UsageError } from "../util/errors.ts";
 import type { Plan, TablePlan } from "../model/plan.ts";
 import type { OpenTable } from "../model/table.ts";
@@ -65,11 +66,18 @@ export function wireTables(
     await using opened = new AsyncDisposableStack();
     for (const { table, layout, place } of wired) {
       const { openTable } = await import("../connectors/tables/open_table.ts");
-      const options = { layout, refreshEveryMs: settings.tableRefreshMs, signal };
+      const search = new ColumnSearch(layout, Object.keys(layout.columns), {
+        inspectedMax: Infinity,
+      });
+      const watched = { ...layout, columnWatcher: search };
+      const options = { layout: watched, refreshEveryMs: settings.tableRefreshMs, signal };
       const open = await openTable(place, options, (images, wantsMisses) => {
         publisher.publish({ table: table.name, images, wantsMisses });
       });
       attach(table, opened.adopt(open, (it) => it.close()));
+      const error = search.error();
+      if (error) throw error;
+      search.close();
     }
     return opened.move();
   }

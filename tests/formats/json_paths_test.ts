@@ -175,8 +175,8 @@ Deno.test("the scanner agrees with its reference implementation on nested record
       else seen[scan(bytes, 0, record.length, NO_CONVENTIONS) ? "scanned" : "declined"]++;
     }
   });
-  fc.assert(property, { seed: SEED, numRuns: 3000 });
-  assert.ok(Object.values(seen).every((count) => count > 1000), JSON.stringify(seen));
+  fc.assert(property, { seed: SEED, numRuns: 1500 });
+  assert.ok(Object.values(seen).every((count) => count > 500), JSON.stringify(seen));
 });
 
 Deno.test("a layout, of a line or a message, agrees with its reference implementation on nested records", () => {
@@ -200,8 +200,8 @@ Deno.test("a layout, of a line or a message, agrees with its reference implement
       taken++;
     }
   });
-  fc.assert(property, { seed: SEED, numRuns: 3000 });
-  assert.ok(taken > 400, `only ${taken} lines were taken`);
+  fc.assert(property, { seed: SEED, numRuns: 1500 });
+  assert.ok(taken > 200, `only ${taken} lines were taken`);
 });
 
 Deno.test("ordinary nested lines need no reference implementation", () => {

@@ -1,13 +1,13 @@
 import type { Row } from "../../model/schema.ts";
-import { BadRecord, type ColumnWatcher } from "../../model/source.ts";
+import { BadRecord, type ColumnWatcher, SKIPPED } from "../../model/source.ts";
 import { RunError } from "../../util/errors.ts";
 import { setting } from "../../util/setting.ts";
 import type { RowLayout } from "./field_reader.ts";
 import { listNames, quote } from "./names.ts";
 import { addPaths, rankPaths } from "./nearest_path.ts";
+import { parsePath } from "./path.ts";
 
-/** So many records are looked into. In later ones, a column is found only by a value. */
-export const INSPECTED_RECORDS_MAX = 1000;
+const INSPECTED_RECORDS_MAX = 1000;
 const SAMPLED_RECORDS_MAX = 100;
 
 /** How far records have gone along one path. */
@@ -19,17 +19,26 @@ interface Misses {
   readonly paths: Set<string>;
 }
 
+export interface SearchOptions {
+  /** The records that decoders look into. In later ones, only `noteRows` may find a column. */
+  readonly inspectedMax?: number;
+  readonly onFirstMiss?: () => void;
+}
+
 /** Finds out whether any record has the columns that a user has given for fields. */
 export class ColumnSearch implements ColumnWatcher {
   isEager: boolean;
   readonly #sought: Map<string, Misses>;
+  readonly #inspectedMax: number;
+  #onFirstMiss: (() => void) | undefined;
 
-  /** @param onFirstMiss Called once. */
   constructor(
-    private readonly layout: Pick<RowLayout, "source" | "fields" | "columns">,
+    private readonly layout: Pick<RowLayout, "source" | "fields" | "columns" | "only">,
     fields: readonly string[],
-    private onFirstMiss?: () => void,
+    { inspectedMax = INSPECTED_RECORDS_MAX, onFirstMiss }: SearchOptions,
   ) {
+    this.#inspectedMax = inspectedMax;
+    this.#onFirstMiss = onFirstMiss;
     this.#sought = new Map(
       fields.map((it) => [it, { count: 0, otherDepth: -1, emptyDepth: -1, paths: new Set() }]),
     );
@@ -38,6 +47,13 @@ export class ColumnSearch implements ColumnWatcher {
 
   get hasFoundAll(): boolean {
     return this.#sought.size === 0;
+  }
+
+  /** Whether a column is still sought that no header or schema can have vouched for. */
+  get isInDoubt(): boolean {
+    return this.#sought.entries().some(([field, { count }]) =>
+      count > 0 || parsePath(this.layout.columns[field]).steps.length > 1
+    );
   }
 
   seeks(field: string): boolean {
@@ -57,20 +73,27 @@ export class ColumnSearch implements ColumnWatcher {
     if (++misses.count <= SAMPLED_RECORDS_MAX || isDeeper) {
       for (const record of records) addPaths(record, misses.paths);
     }
-    if (misses.count === INSPECTED_RECORDS_MAX) this.isEager = false;
+    if (misses.count === this.#inspectedMax) this.isEager = false;
     if (isEmpty) return;
-    this.onFirstMiss?.();
-    this.onFirstMiss = undefined;
+    this.#onFirstMiss?.();
+    this.#onFirstMiss = undefined;
   }
 
   /** Finds the fields that have a value, in rows that no decoder has told of. */
   noteRows(records: readonly (Row | BadRecord)[]): void {
     for (const field of this.#sought.keys()) {
+      if (field === this.layout.only?.field && records.includes(SKIPPED)) this.found(field);
       const absent = this.layout.fields[field].fallback ?? null;
       if (records.some((it) => !(it instanceof BadRecord) && it[field] !== absent)) {
         this.found(field);
       }
     }
+  }
+
+  /** Ends the search. */
+  close(): void {
+    this.#sought.clear();
+    this.isEager = false;
   }
 
   /** The error for the columns that no record has had, if there are any. */
@@ -99,16 +122,16 @@ export class ColumnSearch implements ColumnWatcher {
       .filter(([, { otherDepth, emptyDepth }]) => otherDepth >= Math.max(emptyDepth, 0))
       .map(([field, { count, paths }]) => {
         const column = columns[field], untaken = paths.difference(taken);
-        const ranked = rankPaths(column, untaken.size > 0 ? untaken : paths);
         const isOfKafka = /^@(?:key|timestamp|topic|partition|offset|headers)\b/.test(column) &&
-          !paths.has("@offset");
+          !paths.values().some((path) => /^@(?:offset|key|headers)\b/.test(path));
+        const ranked = isOfKafka ? [] : rankPaths(column, untaken.size > 0 ? untaken : paths);
         const reason = `${lack(count)} ${quote(column)}, which is given for ${field}.` +
           (isOfKafka ? " A file has Kafka's own fields only if it is a dump of kcat -J." : "") +
           (ranked.length > 0 ? ` The nearest path is ${quote(ranked[0].path)}.` : "");
         return { field, reason, ranked };
       });
     if (missing.length === 0) return undefined;
-    const [{ field, ranked }] = missing, others = ranked.slice(1, 9).map(({ path }) => path);
+    const [{ field, ranked }] = missing, others = ranked.slice(1, 5).map(({ path }) => path);
     return {
       reason: `${source}: ${missing.map(({ reason }) => reason).join(" Also, ")}`,
       remedy: `Correct ${setting("columns")} ${source}.${field}` +

@@ -23,7 +23,7 @@ export interface Path {
 export class PathEnd {
   /**
    * @param depth The steps that were taken.
-   * @param isEmpty Whether they led to null or to nothing, and so tell nothing of the next.
+   * @param isEmpty Whether they led to null or an empty array, and so tell nothing of the next.
    */
   constructor(readonly depth: number, readonly isEmpty: boolean) {}
 }
@@ -107,7 +107,7 @@ export function followPath(value: unknown, { steps, keys }: Path, from: number):
         continue;
       }
       const isEmpty = (isMap ? parent.size : Object.keys(parent).length) === 0;
-      if (isEmpty || typeof steps[step] === "string") return new PathEnd(step, isEmpty);
+      if (isEmpty || typeof steps[step] === "string") return new PathEnd(step, false);
     } else if (Array.isArray(parent)) {
       const index = steps[step];
       // PHP writes an empty object so.

@@ -40,7 +40,6 @@ export function createPlainRowReader(
   const paths = new Map(shape.readers.map((reader) => [reader, parsePath(reader.column)]));
 
   const { columnWatcher: watcher } = layout;
-  for (const name of layout.supplied ?? []) watcher?.found(name);
 
   /** The field's value, a `PathEnd`, or a `BadRecord` that does not name the field yet. */
   function find(reader: FieldReader, record: PlainObject, around: readonly Surroundings[]) {
@@ -70,6 +69,10 @@ export function createPlainRowReader(
     around: readonly Surroundings[],
   ): Reading {
     const value = find(reader, record, around);
+    if (value instanceof WrongParent) {
+      const nearest = nearestPathOnce(reader, value, [record], declared);
+      return reader.refuse(value.error + nearestHint(nearest));
+    }
     if (!(value instanceof PathEnd) || !reader.required || value.isEmpty) {
       return readFound(reader, value, conventions, around.some((it) => it.lacksSchema));
     }
@@ -78,12 +81,15 @@ export function createPlainRowReader(
   }
 
   return (record, conventions, around = []) => {
-    if (rule?.leavesOut(read(rule.reader, record, conventions, around))) return SKIPPED;
+    const isSkipped = rule?.leavesOut(read(rule.reader, record, conventions, around));
     for (const reader of shape.readers) {
       if (!watcher?.seeks(reader.name)) continue;
-      const records = [record, ...around.map((it) => it.values)];
-      report(watcher, reader, find(reader, record, around), records);
+      const found = find(reader, record, around);
+      // A skipped record may lack anything.
+      if (isSkipped && (found instanceof PathEnd || found instanceof WrongParent)) continue;
+      report(watcher, reader, found, [record, ...around.map((it) => it.values)]);
     }
+    if (isSkipped) return SKIPPED;
     const values: Reading[] = [];
     for (const reader of wanted) {
       const value = read(reader, record, conventions, around);
@@ -113,8 +119,11 @@ export function readAtPath(
     return readFound(reader, found, conventions, false);
   }
   const nearest = nearestPathOnce(reader, found, [{ [name]: value }], new Set());
-  const hint = nearest === undefined ? "" : `; the nearest path is ${listNames([nearest])}`;
-  return reader.refuse(`is required, but is missing${hint}`);
+  return reader.refuse(`is required, but is missing${nearestHint(nearest)}`);
+}
+
+function nearestHint(path: string | undefined): string {
+  return path === undefined ? "" : `; the nearest path is ${listNames([path])}`;
 }
 
 function report(
@@ -155,7 +164,7 @@ const NEAREST_PATHS_MAX = 256;
 
 function nearestPathOnce(
   reader: FieldReader,
-  { depth }: PathEnd,
+  { depth }: PathEnd | WrongParent,
   records: readonly PlainObject[],
   taken: ReadonlySet<string>,
 ): string | undefined {
@@ -180,9 +189,7 @@ function missingHint(
   const nearest = nearestPathOnce(reader, end, records, declared);
   const unknown = keys.filter((key) => !declared.has(key));
   if (nearest !== undefined && (column !== name || !unknown.includes(nearest))) {
-    return `; the nearest path is ${listNames([nearest])}, which ${
-      fieldFlag(layout, name)
-    } can name`;
+    return `${nearestHint(nearest)}, which ${fieldFlag(layout, name)} can name`;
   }
   if (unknown.length === 0) return "";
   return `; if it is one of ${listNames(unknown)}, say so with ${fieldFlag(layout, name)}`;

@@ -101,11 +101,13 @@ export class FirstPass {
   }
 
   async scan(options: ScanOptions): Promise<Scan> {
-    const { layout: { timeField }, failOnBadRecord } = this.#options;
+    const { layout: { timeField, columnWatcher }, failOnBadRecord } = this.#options;
     const { reader, feed, format, conventions, depth, stopsAtBad = failOnBadRecord } = options;
-    const floors = new Floors();
+    const floors = new Floors(), startOffset = reader.offset;
     while (!reader.ended && !options.isOver?.()) {
-      const batch = reader.take(format, format[depth], conventions);
+      // A skim would not show the watcher the fields of text.
+      const isWatched = columnWatcher?.isEager && reader.offset === startOffset;
+      const batch = reader.take(format, format[isWatched ? "decode" : depth], conventions);
       if (batch === undefined) await feed.ready();
       else {
         const { records } = batch;
