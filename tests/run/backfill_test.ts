@@ -53,7 +53,7 @@ serviceTest(
   async ({ kafka }) => {
     await using space = new Workspace();
     await using topics = await adTopics(kafka.brokers);
-    const args = ["run", "ctr", ...topics.flags, "--catch-up", "--idle-after", "4s"];
+    const args = ["run", "ctr", ...topics.flags, "--catch-up", "--idle-after", "3s"];
     await send(topics, spanOf(0, 100));
     await space.run(args);
     const { impressions, clicks } = spanOf(100, 205);
