@@ -11,7 +11,7 @@ export interface Names {
   readonly inputs: readonly string[];
 }
 
-type Pairs = Readonly<Record<string, string>>;
+type Pairs<Value = string> = Readonly<Record<string, Value>>;
 
 export function namesOf(job: Job): Names {
   const inputs = Object.keys({ ...job.sources, ...job.tables });
@@ -22,12 +22,12 @@ export function namesOf(job: Job): Names {
  * The pairs that are meant for one job of several: `JOB.NAME`, and each plain `NAME` that it has.
  * One that no job has goes to all, so that it is reported.
  */
-export function pairsFor(
-  pairs: Pairs,
+export function pairsFor<Value>(
+  pairs: Pairs<Value>,
   own: Names,
   all: readonly Names[],
   kind: "params" | "inputs",
-): Pairs {
+): Pairs<Value> {
   const has = (names: Names, key: string): boolean => names[kind].includes(key.split(".")[0]);
   const isAddressed = (names: Names, key: string): boolean =>
     key.startsWith(`${names.job}.`) && has(names, key.slice(names.job.length + 1));
@@ -86,6 +86,7 @@ export function settingsFor(job: Job, all: readonly Names[], settings: RunSettin
     tables: pairsFor(settings.tables, own, all, "inputs"),
     columns: pairsFor(settings.columns, own, all, "inputs"),
     formats: pairsFor(settings.formats, own, all, "inputs"),
+    schemas: pairsFor(settings.schemas, own, all, "inputs"),
     params: pairsFor(settings.params, own, all, "params"),
     name: isAlone || settings.name === undefined ? settings.name : `${settings.name}-${job.name}`,
     ...isAlone ? { outputPath: output } : { outputRoot: output },

@@ -9,6 +9,7 @@ import type { JobHandle } from "../execution/job_handle.ts";
 import type { RunObserver } from "../model/status.ts";
 import type { Outcome } from "../execution/outcome.ts";
 import { retryingOpeners } from "./retrying_openers.ts";
+import { checksumOf } from "./schema_file.ts";
 import type { RunSettings } from "./settings.ts";
 import type { WiredRun } from "./wire_run.ts";
 import { locateTable } from "./wire_tables.ts";
@@ -100,6 +101,9 @@ export async function runAsNode(
     ...Object.fromEntries(tables),
     "the flags on how to read values": JSON.stringify(settings.reading),
     "--format": JSON.stringify(Object.entries(settings.formats).sort()),
+    "--schema": JSON.stringify(
+      Object.entries(settings.schemas).map(([name, file]) => [name, checksumOf(file)]).sort(),
+    ),
     "--sink": run.sinkPlaces.join(" and "),
     "--dead-letters": settings.deadLetters ?? "the default",
     "--on-bad-record": settings.failOnBadRecord ? "fail" : "dead-letter",

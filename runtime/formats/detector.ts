@@ -1,4 +1,4 @@
-import { RunError } from "../util/errors.ts";
+import { RunError, UsageError } from "../util/errors.ts";
 import { setting } from "../util/setting.ts";
 import { FORMATS, inputFormatNamed } from "./list.ts";
 import { hasUtf8Mark } from "./text/encoding.ts";
@@ -58,11 +58,16 @@ export class FormatDetector {
   }
 
   #detect(file: string, bytes: Uint8Array, isLast: boolean): TextFormat | undefined {
-    const given = inputFormatNamed(this.shape.layout.format);
+    const { format, schema } = this.shape.layout, given = inputFormatNamed(format);
     if (given && this.#detectors.length === 0) {
       throw new RunError(`${file} cannot be read as ${given.title} through a pipe or compressed.`, {
         place: file,
         remedy: "Give it as a plain file.",
+      });
+    }
+    if (schema) {
+      throw new UsageError(`${schema.name} is for a topic's messages, and ${file} is no topic.`, {
+        remedy: `Leave ${setting("schema")} out for its source, and put the header above its rows.`,
       });
     }
     if (bytes.length < 3 && !isLast) return undefined;

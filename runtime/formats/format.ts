@@ -2,7 +2,7 @@
 import type { Column } from "../model/columns.ts";
 import type { Row, Schema } from "../model/schema.ts";
 import type { Items } from "../model/sink.ts";
-import type { BadRecord, MessageDecoder, RecordLayout } from "../model/source.ts";
+import type { BadRecord, MessageDecoder, RecordLayout, SchemaText } from "../model/source.ts";
 import type { TextDetector } from "./text/text_format.ts";
 import type { Conventions } from "./values/conventions.ts";
 import type { RowShape } from "./values/row_shape.ts";
@@ -19,6 +19,21 @@ export interface Format {
   readonly inputNames?: readonly string[];
   /** Loads the decoder for a topic's messages, which come with no registry's framing. */
   loadMessageDecoder?(layout: RecordLayout): Promise<MessageDecoder>;
+  /** The file in which a user may give the schema of a source. */
+  readonly schemaFile?: {
+    readonly extension: string;
+    /** The files that a schema's text asks for. */
+    importsOf?(text: string): string[];
+  };
+  /** What a schema registry calls its schemas. */
+  readonly registryType?: string;
+  /**
+   * Loads what compiles a writer's schema from a registry, which may throw a `SchemaError`. A format
+   * that has this cannot be read without a schema.
+   */
+  loadFramedReader?(): Promise<(schema: SchemaText, shape: RowShape) => FramedReader>;
+  /** For a sink that is a topic, whose schema goes to a registry. */
+  loadMessageWriter?(): Promise<(fields: Schema) => MessageWriter>;
   /**
    * Loads what recognises it in text and decodes it. All files of a source share one detector.
    * `skimmed` is the part of `shape` that a first pass reads.
@@ -40,6 +55,20 @@ export interface Format {
 }
 
 export type { Column };
+
+/** Reads what follows the id of one schema in a registry's framing. */
+export interface FramedReader {
+  readonly decode: MessageDecoder;
+  /** The plain value of a key, or a `BadRecord`. */
+  readonly readKey: (bytes: Uint8Array) => unknown;
+}
+
+export interface MessageWriter {
+  /** As a registry takes it. */
+  readonly schema: string;
+  /** The bytes are valid until the next call. */
+  write(row: Row): Uint8Array;
+}
 
 /** The bytes of a file, read in pieces. */
 export interface ByteSlices {

@@ -1,21 +1,17 @@
+import { avro } from "./avro/format.ts";
 import { csv } from "./csv/format.ts";
 import type { Format } from "./format.ts";
 import { jsonLines } from "./json/format.ts";
 import { parquet } from "./parquet/format.ts";
+import { protobuf } from "./protobuf/format.ts";
 
 /** Text is offered to them in this order, and nearly any line may be a header of CSV. */
 export const FORMATS: readonly Format[] = [
-  {
-    inputNames: ["json"],
-    async loadMessageDecoder(layout) {
-      const decode = (await import("./json/decoder.ts")).createStreamDecoder(layout);
-      return (bytes, start, end, _metadata, records) =>
-        void records.push(decode(bytes, start, end));
-    },
-    ...jsonLines,
-  },
+  jsonLines,
   csv,
   parquet,
+  avro,
+  protobuf,
 ];
 
 export function formatNamed(name: string): Format | undefined {

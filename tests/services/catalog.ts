@@ -1,23 +1,27 @@
 import { startBrowser } from "./browser.ts";
 import { Unavailable } from "./cache.ts";
 import { startComposeSchema } from "./compose_schema.ts";
+import { startConfluentPython } from "./confluent_python.ts";
 import { startKafka } from "./kafka.ts";
 import { startNats } from "./nats.ts";
 import { startNatsCli } from "./nats_cli.ts";
 import { startPandas } from "./pandas.ts";
 import { startPostgres } from "./postgres.ts";
 import { startRedis } from "./redis.ts";
+import { startRegistry } from "./registry.ts";
 
 /** Every service that a test can ask for. A new one is a file like redis.ts and a line here. */
 const STARTERS = {
   browser: startBrowser,
   composeSchema: startComposeSchema,
+  confluentPython: startConfluentPython,
   kafka: startKafka,
   nats: startNats,
   natsCli: startNatsCli,
   postgres: startPostgres,
   pandas: startPandas,
   redis: startRedis,
+  registry: startRegistry,
 };
 
 export type ServiceName = keyof typeof STARTERS;

@@ -29,19 +29,31 @@ export function findJava(): Promise<Program> {
 /** The class path of Maven artifacts (`group:artifact:version`) and all that they depend on. */
 export async function mavenClassPath(name: string, artifacts: string[]): Promise<string> {
   const folder = await cachedFolder(name, async (folder) => {
-    const maven = findProgram("mvn") ??
-      await unpackDebianProgram("maven", "usr/share/maven/bin/mvn", "Install Maven.");
-    const java = await findJava();
-    const env = { ...maven.env, ...java.env };
-    if (java.path !== findProgram("java")?.path) env.JAVA_HOME = dirname(dirname(java.path));
-    if (java.env) await trustMachineCertificates(java, env.JAVA_HOME);
     await Deno.writeTextFile(join(folder, "pom.xml"), projectFile(artifacts));
-    const args = ["-B", "-q", "dependency:copy-dependencies", "-DoutputDirectory=."];
-    await runProgram({ path: maven.path, env }, args, folder).catch((error) => {
-      throw new Unavailable(`Maven could not fetch ${name}: ${messageOf(error)}`);
-    });
+    await fetchWithMaven(name, folder, ["dependency:copy-dependencies"]);
   });
   return join(folder, "*");
+}
+
+/** A folder with the contents of an archive, `group:artifact:version:packaging:classifier`. */
+export function mavenArchive(name: string, artifact: string): Promise<string> {
+  return cachedFolder(name, async (folder) => {
+    await Deno.writeTextFile(join(folder, "pom.xml"), projectFile([]));
+    await fetchWithMaven(name, folder, ["dependency:unpack", `-Dartifact=${artifact}`]);
+  });
+}
+
+async function fetchWithMaven(name: string, folder: string, goal: string[]): Promise<void> {
+  const maven = findProgram("mvn") ??
+    await unpackDebianProgram("maven", "usr/share/maven/bin/mvn", "Install Maven.");
+  const java = await findJava();
+  const env = { ...maven.env, ...java.env };
+  if (java.path !== findProgram("java")?.path) env.JAVA_HOME = dirname(dirname(java.path));
+  if (java.env) await trustMachineCertificates(java, env.JAVA_HOME);
+  const args = ["-B", "-q", ...goal, "-DoutputDirectory=."];
+  await runProgram({ path: maven.path, env }, args, folder).catch((error) => {
+    throw new Unavailable(`Maven could not fetch ${name}: ${messageOf(error)}`);
+  });
 }
 
 /** An unpacked Java has no trust store, which its installation would have made. */

@@ -1,6 +1,5 @@
-import { messageOf } from "../../runtime/util/errors.ts";
-import { cachedFolder, Unavailable } from "./cache.ts";
-import { findProgram, type Program, runProgram } from "./program.ts";
+import { type Program, runProgram } from "./program.ts";
+import { pythonWith } from "./python.ts";
 
 /** What pandas makes of a Parquet file or folder. */
 export interface PandasFrame {
@@ -22,25 +21,9 @@ print(json.dumps({"dtypes": {name: dtype(frame[name]) for name in frame}, "rows"
 
 let python: Promise<Program> | undefined;
 
-async function fetchPandas(): Promise<Program> {
-  try {
-    const program = findProgram("python3");
-    if (!program) throw new Error("this machine has no python3");
-    const folder = await cachedFolder("pandas", async (folder) => {
-      const install = ["-m", "pip", "install", "--only-binary=:all:", "--no-compile"];
-      await runProgram(program, [...install, "--target", folder, "pandas", "pyarrow"]);
-    });
-    return { ...program, env: { PYTHONPATH: folder, PYTHONWARNINGS: "ignore" } };
-  } catch (error) {
-    throw new Unavailable(
-      `Install Python 3 with pip. (pandas could not be fetched: ${messageOf(error)})`,
-    );
-  }
-}
-
 /** A Python that has pandas and pyarrow. They are fetched into the cache on first use. */
 export function pythonWithPandas(): Promise<Program> {
-  return python ??= fetchPandas();
+  return python ??= pythonWith("pandas", ["pandas", "pyarrow"]);
 }
 
 /** Makes pandas ready, as a service with no server. */

@@ -15,6 +15,8 @@ export interface PostgresOptions {
   readonly password?: string;
   /** Take only TLS, with a certificate for `localhost` that the CA in `caFile` has signed. */
   readonly tls?: boolean;
+  /** Write the log that change data capture reads. */
+  readonly isLogical?: boolean;
 }
 
 class PostgresServer extends Server {
@@ -32,7 +34,7 @@ class PostgresServer extends Server {
 }
 
 /** Starts a Postgres of the caller's own. Its `url` has no query, so add `?table=…`. */
-export async function startPostgres({ password, tls = false }: PostgresOptions = {}) {
+export async function startPostgres({ password, tls = false, isLogical }: PostgresOptions = {}) {
   const postgres = await findPostgres();
   const folder = await Deno.makeTempDir({ prefix: "eddy-postgres-" });
   const data = join(folder, "data");
@@ -62,6 +64,7 @@ export async function startPostgres({ password, tls = false }: PostgresOptions =
     fsync: "off",
     // Far from UTC, so that whatever depends on the session's zone shows.
     timezone: "Asia/Kathmandu",
+    ...isLogical && { wal_level: "logical" },
     ...tls && { ssl: "on", ssl_cert_file: "../server.crt", ssl_key_file: "../server.key" },
   };
   const flags = Object.entries(settings).flatMap(([name, value]) => ["-c", `${name}=${value}`]);

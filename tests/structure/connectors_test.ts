@@ -80,8 +80,8 @@ Deno.test("the folders of connectors and of formats form no cycle", () => {
   }
 });
 
-Deno.test("each format in the list is a kind of sink", () => {
-  for (const { name } of FORMATS) {
+Deno.test("each format that writes files is a kind of sink", () => {
+  for (const { name } of FORMATS.filter(({ loadLines, loadParts }) => loadLines || loadParts)) {
     assert.equal(locate("sink", `${name}:out`, "").disk.path, "out");
     assert.equal(locate("results", `${name}:out`, "").disk.path, "out");
   }

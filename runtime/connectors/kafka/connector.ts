@@ -2,6 +2,7 @@ import { UsageError } from "../../util/errors.ts";
 import { setting } from "../../util/setting.ts";
 import type { Connector, ConnectorSettings } from "../connector.ts";
 import { parseTopicAddress, TOPIC_FORM, topicIdentity } from "./address.ts";
+import { REGISTRY_SETTINGS, registryAddressOf, splitFormat } from "./registry/address.ts";
 import { checkKafkaSecurity, type KafkaSecurity, SASL_MECHANISMS } from "./security.ts";
 
 const FORMS = [TOPIC_FORM];
@@ -27,15 +28,21 @@ export const kafka: Connector = {
       bytesMax: 2 ** 31,
       about: "the most that a compressed batch may unpack to (default: 64M)",
     },
+    ...REGISTRY_SETTINGS,
     group: {
       placeholder: "NAME",
       role: "source",
       about: "the consumer group that shows the lag (default: eddy-NAME)",
     },
   },
-  checkSettings: (settings) => checkKafkaSecurity(securityOf(settings)),
+  checkSettings(settings) {
+    checkKafkaSecurity(securityOf(settings));
+    registryAddressOf(settings);
+  },
   locate(address, role, settings) {
-    const parsed = parseTopicAddress(address, role === "source");
+    if (!address.startsWith("kafka:")) return undefined;
+    const [bareAddress, registered] = splitFormat(address, role, settings);
+    const parsed = parseTopicAddress(bareAddress, role === "source");
     if (!parsed) return undefined;
     const topic = { ...parsed, security: securityOf(settings) };
     return {
@@ -56,9 +63,9 @@ export const kafka: Connector = {
         return openGroupOffsets(topic, String(settings.group ?? `eddy-${runName}`), notify);
       },
       openSink: async (results, options) =>
-        (await import("./json_sinks.ts")).openResultTopic(topic, results, options),
+        (await import("./result_sinks.ts")).openResultTopic(topic, results, options, registered),
       openDeadLetters: async (options) =>
-        (await import("./json_sinks.ts")).openDeadLetterTopic(topic, options),
+        (await import("./result_sinks.ts")).openDeadLetterTopic(topic, options),
       openProducer: async () => (await import("./producer.ts")).openTopicProducer(topic),
     };
   },

@@ -6,6 +6,7 @@ export const jsonLines: Format = {
   title: "JSON Lines",
   extensions: [".jsonl", ".json"],
   inputNames: ["json", "connect-json", "debezium-json", "cloudevents"],
+  registryType: "JSON",
   loadMessageDecoder: async (layout) =>
     (await import("./message_decoder.ts")).createJsonMessageDecoder(layout),
   loadTextDetector: async () => (await import("./detector.ts")).createJsonDetector,

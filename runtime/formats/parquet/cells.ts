@@ -2,16 +2,10 @@ import type { SchemaElement } from "hyparquet";
 import { exactJsonNumber } from "../json/number.ts";
 import type { Conventions } from "../values/conventions.ts";
 import type { FieldReader, Reading } from "../values/field_reader.ts";
+import { widen } from "../values/float.ts";
 import { quote } from "../values/names.ts";
 import { type ColumnTree, createAssembler } from "./column_tree.ts";
-import {
-  conversionOf,
-  isLocalTime,
-  kindOf,
-  textReader,
-  timeOfDayDecimals,
-  widen,
-} from "./values.ts";
+import { conversionOf, isLocalTime, kindOf, textReader, timeOfDayDecimals } from "./values.ts";
 
 /** Turns a stored value that is not null into that of a field. */
 export type CellReader = (stored: unknown, conventions: Conventions) => Reading;

@@ -69,15 +69,6 @@ export function asLibraryReads(element: SchemaElement): SchemaElement {
   return { ...element, converted_type: undefined, logical_type: undefined };
 }
 
-/** The double with the fewest digits that stands for a 32-bit float: 0.1, not 0.10000000149. */
-export function widen(float: number): number {
-  for (let digits = 6; digits < 10; digits++) {
-    const short = Number(float.toPrecision(digits));
-    if (Math.fround(short) === float) return short;
-  }
-  return float;
-}
-
 /** As 09:30:00.25. */
 function formatTimeOfDay(units: number, decimals: number): string {
   const seconds = Math.floor(units / 10 ** decimals);

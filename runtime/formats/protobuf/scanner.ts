@@ -1,0 +1,142 @@
+/** Generates code that reads the wanted fields of Protobuf messages in place, and skips all else. */
+import {
+  hasArrived,
+  type Scanner,
+  ScannerSource,
+  type Want,
+  type WantsByName,
+} from "../binary/scanner_source.ts";
+import type { Stored } from "../binary/usual_values.ts";
+import type { RowShape } from "../values/row_shape.ts";
+import { type ProtoField, type ProtoMessage, type ProtoType, WireType } from "./types.ts";
+import { fieldValue, readField, readMessage, readScalar, skipField } from "./values.ts";
+import { wellKnownOf } from "./well_known.ts";
+
+/** Its reference implementation is `readMessage`. */
+export function compileProtobufScanner(type: ProtoMessage, shape: RowShape): Scanner {
+  const code = new ScannerSource(shape), wants = code.wantsAtTop(memberNames(type));
+  return code.compile(wants && !wellKnownOf(type) ? messageSource(type, wants, code) : "return;");
+}
+
+export function memberNames({ fields }: ProtoMessage): string[] {
+  return [...fields.values()].map(({ name }) => name);
+}
+
+/** Reads up to the cursor's end. A field that comes twice, or with another of its oneof, ends it. */
+function messageSource(type: ProtoMessage, wantsByName: WantsByName, code: ScannerSource): string {
+  const before: string[] = [], cases: string[] = [], after: string[] = [];
+  const declare = () => {
+    const name = code.variable();
+    before.push(`let ${name};`);
+    return name;
+  };
+  const oneofs = new Map<string, string>();
+  for (const field of type.fields.values()) {
+    const wants = wantsByName.get(field.name), { oneof, wireType } = field;
+    const isChosen = oneof !== undefined && oneofs.getOrInsertComputed(oneof, declare);
+    const mayBePacked = field.count === "repeated" && wireType !== WireType.sized &&
+      field.type.kind !== "message";
+    for (const it of mayBePacked ? [wireType, WireType.sized] : [wireType]) {
+      cases.push(`case ${field.number * 8 + it}:`);
+    }
+    if (isChosen) cases.push(`if (${isChosen}) return; ${isChosen} = true;`);
+    if (!wants) cases.push(skipSource(field, mayBePacked, code));
+    else if (field.count === "one" && wireType !== WireType.groupStart) {
+      const isSeen = declare();
+      cases.push(
+        `if (${isSeen}) return; ${isSeen} = true; ${valueSource(field.type, wants, code)}`,
+      );
+      after.push(`if (!${isSeen}) { ${code.fromConstant(wants, field.absent)} }`);
+    } else {
+      const found = declare(), name = code.constant(field);
+      cases.push(`${found} = ${code.constant(readField)}(${name}, tag, c, ${found});`);
+      after.push(code.fromPlain(wants, `${code.constant(fieldValue)}(${name}, ${found}, c)`));
+    }
+    cases.push("break;");
+  }
+  return `{
+    ${before.join(" ")}
+    c.enter();
+    while (c.at < c.end) {
+      const tag = c.count();
+      switch (tag) {
+        ${cases.join("\n")}
+        default:
+          if (${code.constant(type.fields)}.has(tag >>> 3)) return;
+          ${code.constant(skipField)}(tag, c);
+      }
+    }
+    ${after.join("\n")}
+    c.leave();
+  }`;
+}
+
+function skipSource({ wireType }: ProtoField, mayBePacked: boolean, code: ScannerSource): string {
+  if (wireType === WireType.sized) return "c.skip(c.count());";
+  if (wireType === WireType.varint && !mayBePacked) return "c.skipVarint();";
+  return `${code.constant(skipField)}(tag, c);`;
+}
+
+function valueSource(type: ProtoType, wants: readonly Want[], code: ScannerSource): string {
+  if (type.kind !== "message") {
+    const plain = `${code.constant(readScalar)}(${code.constant(type)}, c)`;
+    return code.fromStored(wants, (want) => storedAs(type, want, code), plain);
+  }
+  const known = wellKnownOf(type), { usual } = known ?? {};
+  const going = wants.filter((want) => !hasArrived(want));
+  const inside = known?.whole ? undefined : code.wantsInside(going, memberNames(type));
+  const unwrapped = wants.filter((it) => known?.isWrapper && hasArrived(it) && !it.reader.isNested);
+  const rest = wants.filter((it) => hasArrived(it) ? !unwrapped.includes(it) : !inside);
+  const [start, stop, end] = [code.variable(), code.variable(), code.variable()];
+  const passes = [
+    inside?.size && messageSource(type, inside, code),
+    unwrapped.length && messageSource(type, new Map([["value", unwrapped]]), code),
+    rest.length && code.fromStored(
+      rest,
+      ({ reader }) =>
+        usual?.kind === reader.kind
+          ? { form: "ready", read: `${code.constant(usual.read)}(c)` }
+          : undefined,
+      `${code.constant(readMessage)}(${code.constant(type)}, c)`,
+    ),
+  ];
+  return `{
+    const ${start} = c.skip(c.count()), ${stop} = c.at, ${end} = c.end;
+    c.end = ${stop};
+    ${passes.filter(Boolean).map((pass) => `c.at = ${start}; ${pass}`).join("\n")}
+    c.at = ${stop}; c.end = ${end};
+  }`;
+}
+
+const WHOLE_READS: Readonly<Partial<Record<ProtoType["kind"], string>>> = {
+  int32: "c.int32()",
+  uint32: "c.int32() >>> 0",
+  sint32: "c.zigzag()",
+  fixed32: "c.fixed32() >>> 0",
+  sfixed32: "c.fixed32()",
+  int64: "c.signed()",
+  uint64: "c.unsigned()",
+  sint64: "c.zigzag()",
+  fixed64: "c.fixed64(false)",
+  sfixed64: "c.fixed64(true)",
+};
+
+function storedAs(type: ProtoType, want: Want, code: ScannerSource): Stored {
+  switch (type.kind) {
+    case "bool":
+      return { form: "boolean", read: "c.unsigned() !== 0" };
+    case "float":
+      return { form: "fraction", read: "widen(c.float())" };
+    case "double":
+      return { form: "fraction", read: "c.double()" };
+    case "string":
+    case "bytes":
+      return { form: "text", length: "c.count()" };
+    case "enum": {
+      const values = new Map([...type.symbols].map(([at, it]) => [at, code.readNow(want, it)]));
+      return { form: "ready", read: `${code.constant(values)}.get(c.int32())` };
+    }
+    default:
+      return { form: "whole", read: WHOLE_READS[type.kind]! };
+  }
+}
