@@ -1,14 +1,13 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
 import assert from "node:assert/strict";
 import { cpSync } from "node:fs";
-import { gunzipSync } from "node:zlib";
 import { Redis } from "ioredis";
 import { commitCheckpoint, readManifest } from "../../runtime/checkpoint/checkpoint.ts";
 import { openSqliteStore } from "../../runtime/checkpoint/sqlite_store.ts";
 import { serviceTest, waitFor } from "../services/mod.ts";
 import { uniqueName, Workspace } from "../support/eddy.ts";
 import { assertSameRows, parseLines } from "../support/rows.ts";
-import { placesOf } from "./stored/places.ts";
+import { placesOf, readRecording } from "./stored/places.ts";
 import { INPUTS } from "./stored/runs.ts";
 import { ordersOf, scratchTopic } from "./support.ts";
 
@@ -90,10 +89,7 @@ serviceTest("sinks that the release d5021fa marked are read back, and get each r
   await using space = new Workspace();
   const input = ["run", "ctr", ...INPUTS.ctr(space)];
   await space.run([...input, "--sink", "jsonl:expected"]);
-  const recordings = Deno.readFileSync(new URL("./stored/d5021fa.json.gz", import.meta.url));
-  const recorded = JSON.parse(gunzipSync(recordings).toString()).find((it) =>
-    it.store === "sqlite"
-  );
+  const recorded = readRecording("d5021fa.json.gz").find(({ store }) => store === "sqlite");
   const places = await placesOf(space, services, "sqlite");
   await places.restore(recorded);
   // The state goes back to the start of the run.

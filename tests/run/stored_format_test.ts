@@ -1,23 +1,17 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
 import assert from "node:assert/strict";
-import { gunzipSync } from "node:zlib";
 import { serviceTest } from "../services/mod.ts";
 import { Workspace } from "../support/eddy.ts";
 import { assertSameRows } from "../support/rows.ts";
-import { placesOf, restoreFiles } from "./stored/places.ts";
+import { placesOf, readRecording, restoreFiles } from "./stored/places.ts";
 import { INPUTS, placesIn, SINKS } from "./stored/runs.ts";
 
 const RECORDINGS = ["version_1.json.gz"];
 
-function read(recording) {
-  const bytes = Deno.readFileSync(new URL(`./stored/${recording}`, import.meta.url));
-  return JSON.parse(gunzipSync(bytes).toString());
-}
-
 for (const recording of RECORDINGS) {
   Deno.test(`runs stored in ${recording} go on to the right rows`, async () => {
     await using space = new Workspace();
-    restoreFiles(space, read(recording));
+    restoreFiles(space, readRecording(recording));
     const rowsIn = async (name) =>
       (await space.rows(name)).map(({ processed_at: _, ...row }) => row);
     for (const [job, input] of Object.entries(INPUTS)) {
@@ -41,7 +35,7 @@ serviceTest(
     await plain.run(["run", "ctr", ...INPUTS.ctr(plain), "--sink", "jsonl:expected.jsonl"]);
     const expected = await plain.rows("expected.jsonl");
 
-    for (const [index, recorded] of read("d5021fa.json.gz").entries()) {
+    for (const [index, recorded] of readRecording("d5021fa.json.gz").entries()) {
       const { store, step } = recorded, asNode = ["--nats", services.nats.url];
       const sizes = [store === "sqlite" ? [] : asNode, [], ["--workers", "2"]];
       const size = sizes[(index + Math.floor(index / 3) + 1) % 3];

@@ -3,6 +3,7 @@
 import { Buffer } from "node:buffer";
 import { globSync } from "node:fs";
 import { dirname } from "node:path";
+import { gunzipSync } from "node:zlib";
 import { Redis } from "ioredis";
 import { openKafkaProducer } from "../../../runtime/connectors/kafka/producer.ts";
 import { TopicLookup } from "../../../runtime/connectors/kafka/topic_lookup.ts";
@@ -10,6 +11,11 @@ import { scratchTable } from "../../postgres/support.ts";
 import { uniqueName } from "../../support/eddy.ts";
 import { tableRows, topicRows } from "../support.ts";
 import { SINKS } from "./runs.ts";
+
+/** What `record.ts` or `record_release.ts` has saved in this folder. */
+export function readRecording(name) {
+  return JSON.parse(gunzipSync(Deno.readFileSync(new URL(name, import.meta.url))).toString());
+}
 
 export function saveFiles(space, folder) {
   const names = globSync([`${folder}/**/*`, `${folder}/**/.*/**/*`], { cwd: space.path });
