@@ -2,10 +2,13 @@
 import assert from "node:assert/strict";
 import { dirname } from "node:path";
 import { gzipSync } from "node:zlib";
+import avro from "avsc";
 import * as fc from "fast-check";
 import { matchRows } from "../../runtime/cli/compare/matching.ts";
 import { areEqual, EXACT, normalize } from "../../runtime/cli/compare/values.ts";
 import { createTimeReader } from "../../runtime/cli/instant.ts";
+import { fakeRegistry } from "../kafka/fake_registry.ts";
+import { newTopic } from "../kafka/harness.ts";
 import { scratchTable } from "../postgres/support.ts";
 import { scratchTopic } from "../run/support.ts";
 import { serviceTest } from "../services/mod.ts";
@@ -165,5 +168,39 @@ serviceTest(
       code: 2,
       says: /There is no Postgres/,
     });
+  },
+);
+
+serviceTest(
+  "compare reads a topic in Avro by the other output's columns",
+  ["kafka"],
+  async ({ kafka }) => {
+    await using space = new Workspace();
+    const fields = [
+      { name: "shop", type: "string" },
+      { name: "at", type: { type: "long", logicalType: "timestamp-millis" } },
+      { name: "total", type: ["null", "double"] },
+      { name: "tags", type: { type: "array", items: "string" } },
+    ];
+    const schema = { type: "record", name: "Sale", fields }, type = avro.Type.forSchema(schema);
+    await using registry = fakeRegistry({ 1: { schema: JSON.stringify(schema) } });
+    await using topic = await newTopic(kafka.brokers);
+    const sales = [1.5, null].map((total, at) => ({ shop: "a", at: T0 + at, total, tags: ["x"] }));
+    const framed = (sale) => Buffer.concat([Buffer.of(0, 0, 0, 0, 1), type.toBuffer(sale)]);
+    const producer = await topic.rawProducer();
+    await producer.send({
+      topic: topic.name,
+      messages: sales.map((it) => ({ value: framed(it) })),
+    });
+    await producer.disconnect();
+    space.write("sales.jsonl", sales.map((sale) => ({ ...sale, at: iso(sale.at), total: 1.5 })));
+    const args = [
+      `kafka://${kafka.brokers}/${topic.name}`,
+      "sales.jsonl",
+      "--registry",
+      registry.url,
+    ];
+    const [differing, summary] = await differences(space, [...args, "--ignore", "tags"]);
+    assert.deepEqual([differing.columns, differing.a.total, summary.equal], [["total"], null, 1]);
   },
 );

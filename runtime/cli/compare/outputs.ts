@@ -102,7 +102,17 @@ export class OutputReader {
     if (results) return { place: results.description, read: (query) => results.readResults(query) };
     const topic = placeAt("source", address, side, connectors);
     if (topic?.isEndless) {
-      return { place: topic.description, read: (query) => readSourceResults(topic, query, say) };
+      const ignored = this.settings.ignored.map(this.#idOf), told = new Set<string>();
+      // It may be opened twice, the first time to find that it does not name its columns.
+      const notify = (message: string): void => {
+        if (!told.has(message)) say(message);
+        told.add(message);
+      };
+      const read = (query: ResultsQuery): Promise<Results> => {
+        const columns = query.columns?.filter((name) => !ignored.includes(this.#idOf(name)));
+        return readSourceResults(topic, { ...query, columns }, notify);
+      };
+      return { place: topic.description, read };
     }
     throw new UsageError(`${side} is no output. Give ${TOPIC_FORM}, or ${formsOf("results")}.`);
   }
