@@ -14,7 +14,7 @@ import { scratchTopic } from "../run/support.ts";
 import { serviceTest } from "../services/mod.ts";
 import { adRecords, batchCtr, T0 } from "../support/ctr_batch.ts";
 import { Workspace } from "../support/eddy.ts";
-import { iso, parseLines } from "../support/rows.ts";
+import { assertSameRows, iso, parseLines } from "../support/rows.ts";
 
 const records = adRecords(900), rows = batchCtr(records.impressions, records.clicks);
 const sqlTime = (time) => time.replace("T", " ").replace("Z", "");
@@ -107,6 +107,8 @@ Deno.test("compare finds Eddy's sinks the same as the files of Flink and Spark",
     const { stdout } = await space.run(["compare", ...pair]);
     assert.match(stdout, /Same: 12 rows equal\./);
   }
+  writeLikeFlink(space, "csv", rows);
+  assertSameRows(await space.rows("csv"), [...rows, ...rows]);
   await space.run(["compare", "flink", "flink"], { code: 2, says: /no header.*--columns/ });
   await space.run(["compare", "flink", "flink", "--columns", "start,end,shown,clicked,rate"]);
 });

@@ -59,7 +59,10 @@ export function parseValue(kind: ValueKind, text: string): Value {
     case "boolean":
       return text === "true";
     case "time":
-      return text.endsWith("Z") ? Date.parse(text.replace(" ", "T")) : Number(text);
+      // Flink writes a TIMESTAMP with no zone, and its parts may lie beside a sink's own.
+      return /\d-\d/.test(text)
+        ? Date.parse(text.replace(" ", "T").replace(/Z?$/, "Z"))
+        : Number(text);
     default:
       return text;
   }
