@@ -24,8 +24,8 @@ export function lostWrites(place: string, finding: string): RunError {
       "flushed, or restarted without appendonly yes and appendfsync always.",
     {
       place,
-      remedy: `Restore its data, or start a new run with another ${setting("name")} and ` +
-        `${setting("overwrite")}.`,
+      remedy: `Restore its data, or run again with ${setting("onDataLoss")} continue, which ` +
+        "repeats no row and deletes none.",
     },
   );
 }
