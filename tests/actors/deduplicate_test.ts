@@ -21,7 +21,7 @@ const spans = fc.constantFrom({ horizonMs: 0 }, { horizonMs: 10_000 }, { horizon
   perWindowMs: 5000,
 }, { perWindowMs: 60_000 });
 
-Deno.test("deduplicate keeps the earliest event, and of one instant the lowest", () => {
+Deno.test("deduplicate keeps the earliest event, and of one instant the lowest", async () => {
   const property = fc.property(
     events,
     spans,
@@ -40,10 +40,10 @@ Deno.test("deduplicate keeps the earliest event, and of one instant the lowest",
       assert.equal(accounts.events.counted, expected.length);
     },
   );
-  fc.assert(property, { seed: 1, numRuns: 200 });
+  await fc.assert(property, { seed: 1, numRuns: 200 });
 });
 
-Deno.test("deduplicate never passes a repeat, however far behind the delay it comes", () => {
+Deno.test("deduplicate never passes a repeat, however far behind the delay it comes", async () => {
   const property = fc.property(
     events,
     spans,
@@ -63,7 +63,7 @@ Deno.test("deduplicate never passes a repeat, however far behind the delay it co
       assert.equal(driver.liveActors, 0);
     },
   );
-  fc.assert(property, { seed: 1, numRuns: 100 });
+  await fc.assert(property, { seed: 1, numRuns: 100 });
 });
 
 Deno.test("deduplicate passes a new event within its grace, and makes an older one a dead letter", () => {

@@ -64,7 +64,7 @@ const rules = fc.tuple(
   }),
 ).map(([[fromMs, toMs], rest]) => ({ fromMs, toMs, ...rest }));
 
-Deno.test("intervalJoin equals a nested loop, for each kind of join and match", () => {
+Deno.test("intervalJoin equals a nested loop, for each kind of join and match", async () => {
   const property = fc.property(
     sides,
     sides,
@@ -78,10 +78,10 @@ Deno.test("intervalJoin equals a nested loop, for each kind of join and match", 
       });
     },
   );
-  fc.assert(property, { seed: 1, numRuns: 200 });
+  await fc.assert(property, { seed: 1, numRuns: 200 });
 });
 
-Deno.test("a window that waits for a join's interval misses none of its rows", () => {
+Deno.test("a window that waits for a join's interval misses none of its rows", async () => {
   const property = fc.property(sides, sides, rules, deliveries, (left, right, rules, delivery) => {
     const options = {
       id: "w",
@@ -101,7 +101,7 @@ Deno.test("a window that waits for a join's interval misses none of its rows", (
     ));
     assertGives(job, { left, right }, expected, { delayMs: 0, delivery });
   });
-  fc.assert(property, { seed: 1, numRuns: 50 });
+  await fc.assert(property, { seed: 1, numRuns: 50 });
 });
 
 Deno.test("intervalJoin joins a left event within its grace, and makes older ones dead letters", () => {

@@ -37,7 +37,7 @@ function jobOf(flow, fields = Order, more = {}) {
   return defineJob({ name: "nested", sources, delayMs: () => 0, flow, ...more });
 }
 
-Deno.test("any nested value passes the reusable actors and a crash unchanged", () => {
+Deno.test("any nested value passes the reusable actors and a crash unchanged", async () => {
   const property = fc.property(nestedValues, ({ field: made, values }) => {
     const fields = { user: field.id(), ts: field.time(), value: made };
     const run = testJob(jobOf(({ orders }) => {
@@ -67,7 +67,7 @@ Deno.test("any nested value passes the reusable actors and a crash unchanged", (
       values.map((value) => JSON.parse(format({ value, copy: value }))),
     );
   });
-  fc.assert(property, { seed: 12, numRuns: 60 });
+  await fc.assert(property, { seed: 12, numRuns: 60 });
 });
 
 Deno.test("a transform makes a row of each element, and a window adds them up", () => {

@@ -21,7 +21,7 @@ function roomJob(room) {
   }, { tables });
 }
 
-Deno.test("filter, lookUp and map equal the same on arrays, with an id, a text or a number as key", () => {
+Deno.test("filter, lookUp and map equal the same on arrays, with an id, a text or a number as key", async () => {
   const rooms = [{ number: 1, wing: "east" }, { number: "2", wing: "west" }];
   const property = fc.property(
     many({ room: orNull(fc.nat(3)), guests: fc.nat(2), ts: times }),
@@ -40,7 +40,7 @@ Deno.test("filter, lookUp and map equal the same on arrays, with an id, a text o
       assert.equal(accounts.events.skipped.vacant ?? 0, events.length - expected.length);
     },
   );
-  fc.assert(property, { seed: 1, numRuns: 40 });
+  await fc.assert(property, { seed: 1, numRuns: 40 });
 });
 
 Deno.test("lookUp sees the table as it stands", () => {

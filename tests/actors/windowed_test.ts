@@ -116,7 +116,7 @@ const SHAPES = {
 };
 
 for (const [kind, shapes] of Object.entries(SHAPES)) {
-  Deno.test(`windowed equals a batch query over ${kind} windows, for every aggregate`, () => {
+  Deno.test(`windowed equals a batch query over ${kind} windows, for every aggregate`, async () => {
     const property = fc.property(
       many({
         shop: orNull(ids("s", 1)),
@@ -141,7 +141,7 @@ for (const [kind, shapes] of Object.entries(SHAPES)) {
         assertGives(job, { events }, expected, { delayMs, delivery });
       },
     );
-    fc.assert(property, { seed: 1, numRuns: 60 });
+    await fc.assert(property, { seed: 1, numRuns: 60 });
   });
 }
 
@@ -196,7 +196,7 @@ Deno.test("a session takes events behind the delay, unless they touch a closed o
   assert.deepEqual(lettersOf(driver), at(9999, 9998).map((event) => ["late", event]));
 });
 
-Deno.test("windowed counts or dead-letters each event once, in windows that never overlap", () => {
+Deno.test("windowed counts or dead-letters each event once, in windows that never overlap", async () => {
   const shapes = fc.constantFrom(tumbling(10_000), session(2500), session(12_000));
   const property = fc.property(many({ ts: times }), shapes, (events, window) => {
     const driver = testJob(windowJob({ window }));
@@ -209,7 +209,7 @@ Deno.test("windowed counts or dead-letters each event once, in windows that neve
     assert.equal(found.reduce((sum, [, , n]) => sum + n, driver.deadLetters.length), events.length);
     assert.equal(driver.liveActors, 0);
   });
-  fc.assert(property, { seed: 1, numRuns: 100 });
+  await fc.assert(property, { seed: 1, numRuns: 100 });
 });
 
 Deno.test("a session of one busy key is the same when its events come newest first", () => {

@@ -76,7 +76,7 @@ Deno.test("values are equal across spellings, and no further", () => {
   ) assert.ok(!equal(...pair), JSON.stringify(pair));
 });
 
-Deno.test("matchRows puts each row in one class, and finds none apart only in equal outputs", () => {
+Deno.test("matchRows puts each row in one class, and finds none apart only in equal outputs", async () => {
   const output = fc.array(fc.tuple(fc.constantFrom("a", "b"), fc.constantFrom("1", "2", null)));
   const sorted = (some) => JSON.stringify(some.map((row) => JSON.stringify(row)).sort());
   const property = fc.property(output, output, fc.boolean(), (a, other, isKeyUnique) => {
@@ -88,7 +88,7 @@ Deno.test("matchRows puts each row in one class, and finds none apart only in eq
       assert.equal(apart(0) + apart(1) === 0, sorted(a) === sorted(b));
     }
   });
-  fc.assert(property, { seed: 12, numRuns: 300 });
+  await fc.assert(property, { seed: 12, numRuns: 300 });
 });
 
 Deno.test("compare finds Eddy's sinks the same as the files of Flink and Spark", async () => {

@@ -18,7 +18,7 @@ const sum = (numbers) => numbers.reduce((total, it) => total + it, 0);
 const clusters = fc.array(fc.nat(4), { minLength: 5, maxLength: 5 }).filter((it) => sum(it) > 0);
 
 /** Checks each assignment in a random history of clusters. */
-function forEachStep(check): void {
+async function forEachStep(check) {
   const histories = fc.array(clusters, { minLength: 1, maxLength: 6 });
   const property = fc.property(
     histories,
@@ -34,7 +34,7 @@ function forEachStep(check): void {
       }
     },
   );
-  fc.assert(property, { seed: 1, numRuns: 300 });
+  await fc.assert(property, { seed: 1, numRuns: 300 });
 }
 
 Deno.test("slotsOf passes over leaving nodes, and drops later threads before any first one", () => {
@@ -45,17 +45,17 @@ Deno.test("slotsOf passes over leaving nodes, and drops later threads before any
   ]);
 });
 
-Deno.test("assignShards gives out every shard, in shares that differ by one at most", () => {
-  forEachStep(({ slots, shardOwners }) => {
+Deno.test("assignShards gives out every shard, in shares that differ by one at most", async () => {
+  await forEachStep(({ slots, shardOwners }) => {
     const counts = countsOf(shardOwners, slots.length);
     assert.equal(sum(counts), shardOwners.length);
     assert.ok(Math.max(...counts) - Math.min(...counts) <= 1);
   });
 });
 
-Deno.test("assignShards moves as few shards as even shares allow", () => {
+Deno.test("assignShards moves as few shards as even shares allow", async () => {
   const nameOf = ({ node, thread }) => `${node}/${thread}`;
-  forEachStep(({ slots, shardOwners, before }) => {
+  await forEachStep(({ slots, shardOwners, before }) => {
     if (!before) return;
     const was = before.shardOwners.map((slot) => nameOf(before.slots[slot]));
     const held = slots.map((slot) => was.filter((name) => name === nameOf(slot)).length);
@@ -67,8 +67,8 @@ Deno.test("assignShards moves as few shards as even shares allow", () => {
   });
 });
 
-Deno.test("assignPartitions reads each where most of its shards live, unless that slot is full", () => {
-  forEachStep(({ slots, shardOwners, partitions }) => {
+Deno.test("assignPartitions reads each where most of its shards live, unless that slot is full", async () => {
+  await forEachStep(({ slots, shardOwners, partitions }) => {
     const [readers] = assignPartitions(slots.length, shardOwners, [partitions]);
     const loads = countsOf(readers, slots.length), loadMax = Math.ceil(partitions / slots.length);
     assert.equal(sum(loads), partitions);

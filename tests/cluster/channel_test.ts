@@ -36,7 +36,7 @@ function connect(payloadBytesMax: number, delaysOf: () => number[] = () => [0]) 
   return { ends, delivered, sentBytes, tick, settle };
 }
 
-Deno.test("Channel delivers each message once and in order, over any loss, delay and repeats", () => {
+Deno.test("Channel delivers each message once and in order, over any loss, delay and repeats", async () => {
   const property = fc.property(
     fc.array(fc.record({ from: fc.nat(1), bytes: fc.uint8Array({ maxLength: 200, size: "max" }) })),
     fc.record({ payloadBytesMax: fc.integer({ min: 4, max: 100 }), seed: fc.nat() }),
@@ -58,7 +58,7 @@ Deno.test("Channel delivers each message once and in order, over any loss, delay
       assert.deepEqual(ends.map((end) => end.tick(Infinity)), [Infinity, Infinity]);
     },
   );
-  fc.assert(property, { seed: 1, numRuns: 300 });
+  await fc.assert(property, { seed: 1, numRuns: 300 });
 });
 
 Deno.test("Channel sends a silent peer no more than its credit, and the rest once it answers", () => {
@@ -80,7 +80,7 @@ Deno.test("Channel sends nothing twice to a peer that is only slow", () => {
   assert.equal(sentBytes[0], 1000);
 });
 
-Deno.test("Channel is unharmed by packets that no peer could have sent", () => {
+Deno.test("Channel is unharmed by packets that no peer could have sent", async () => {
   const impossible = fc.oneof(
     fc.tuple(fc.nat(4), fc.constantFrom(NaN, Infinity, -Infinity, -1, 0.5, 1e6, 2 ** 53)),
     fc.tuple(fc.integer({ min: Kind.probe + 1, max: 255 }), fc.nat(5)),
@@ -95,7 +95,7 @@ Deno.test("Channel is unharmed by packets that no peer could have sent", () => {
     settle();
     assert.deepEqual(delivered, [[], [message, message]]);
   });
-  fc.assert(property, { seed: 1, numRuns: 300 });
+  await fc.assert(property, { seed: 1, numRuns: 300 });
 });
 
 Deno.test("ChannelMux takes damaged packets without throwing or making up bytes", () => {

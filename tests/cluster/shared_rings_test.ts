@@ -6,9 +6,9 @@ import { createRingMemory, SharedRings } from "../../runtime/execution/shared_ri
 const SLOTS = [4, 1, 7];
 const frameOf = (length, seed) => Uint8Array.from({ length }, (_, at) => at * 31 + seed);
 
-Deno.test("SharedRings deliver frames of any size once and in order, however they are polled", () => {
+Deno.test("SharedRings deliver frames of any size once and in order, however they are polled", async () => {
   const steps = fc.array(fc.tuple(fc.nat(2), fc.nat(2), fc.nat(200)), { maxLength: 60 });
-  fc.assert(
+  await fc.assert(
     fc.property(steps, (steps) => {
       const memory = createRingMemory(SLOTS, 64), sent = new Map(), came = new Map();
       const ends = SLOTS.map((slot) => new SharedRings(memory, slot, () => {}));

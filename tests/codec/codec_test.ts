@@ -22,7 +22,7 @@ Deno.test("a key of one text or id hashes as it does in Kafka", () => {
   assert.equal(handleOf({ id: "abc" }), ids.ofText("abc"));
 });
 
-Deno.test("IdTable behaves as a Map, through growth and sweeps", () => {
+Deno.test("IdTable behaves as a Map, through growth and sweeps", async () => {
   const rounds = fc.array(fc.tuple(fc.array(texts, { maxLength: 60 }), fc.nat(3000), fc.nat(4)));
   const property = fc.property(rounds, (rounds) => {
     const ids = new IdTable(), plain = new Map();
@@ -40,7 +40,7 @@ Deno.test("IdTable behaves as a Map, through growth and sweeps", () => {
       assert.deepEqual([ids.textOf(handle), ids.ofText(text)], [text, handle]);
     }
   });
-  fc.assert(property, { seed: 1, numRuns: 30 });
+  await fc.assert(property, { seed: 1, numRuns: 30 });
 });
 
 Deno.test("IdTable finds its ids while a new index is being built", () => {
@@ -95,7 +95,7 @@ function states(ids) {
   });
 }
 
-Deno.test("RowCodec gives back what it was given, and refuses every cut of it", () => {
+Deno.test("RowCodec gives back what it was given, and refuses every cut of it", async () => {
   const ids = new IdTable(), codec = createRowCodec(FIELDS, ids);
   const property = fc.property(states(ids), fc.nat(), (row, cut) => {
     const writer = new ByteWriter(1);
@@ -104,10 +104,10 @@ Deno.test("RowCodec gives back what it was given, and refuses every cut of it", 
     const part = writer.written().subarray(0, cut % writer.length);
     assert.throws(() => codec.decode(new ByteReader(part)), RangeError);
   });
-  fc.assert(property, { seed: 1, numRuns: 300 });
+  await fc.assert(property, { seed: 1, numRuns: 300 });
 });
 
-Deno.test("an id has the bytes of its text", () => {
+Deno.test("an id has the bytes of its text", async () => {
   const ids = new IdTable();
   const property = fc.property(texts, (text) => {
     const asId = new ByteWriter(1), asText = new ByteWriter(1);
@@ -115,10 +115,10 @@ Deno.test("an id has the bytes of its text", () => {
     asText.text(text);
     assert.deepEqual(asId.written(), asText.written());
   });
-  fc.assert(property, { seed: 1, numRuns: 300 });
+  await fc.assert(property, { seed: 1, numRuns: 300 });
 });
 
-Deno.test("StateCodec keeps a state in the room it asks for, marks it, and encodes it in place", () => {
+Deno.test("StateCodec keeps a state in the room it asks for, marks it, and encodes it in place", async () => {
   const ids = new IdTable(), codec = createStateCodec(FIELDS, ids);
   const property = fc.property(states(ids), (state) => {
     const doubles = new Float64Array(1 + codec.doublesFor(state));
@@ -134,10 +134,10 @@ Deno.test("StateCodec keeps a state in the room it asks for, marks it, and encod
     createRowCodec(FIELDS, ids).encode(plain, state);
     assert.deepEqual(direct.written(), plain.written());
   });
-  fc.assert(property, { seed: 1, numRuns: 300 });
+  await fc.assert(property, { seed: 1, numRuns: 300 });
 });
 
-Deno.test("HandleSet behaves as a Set, and loads from its increments", () => {
+Deno.test("HandleSet behaves as a Set, and loads from its increments", async () => {
   const property = fc.property(fc.array(fc.array(texts, { maxLength: 60 })), (rounds) => {
     const set = new HandleSet(new IdTable()), otherIds = new IdTable(), plain = new Set();
     let loaded;
@@ -154,5 +154,5 @@ Deno.test("HandleSet behaves as a Set, and loads from its increments", () => {
       assert.ok([...plain].every((text) => loaded.has(text)));
     }
   });
-  fc.assert(property, { seed: 1, numRuns: 100 });
+  await fc.assert(property, { seed: 1, numRuns: 100 });
 });

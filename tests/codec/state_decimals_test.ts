@@ -41,7 +41,7 @@ function plainRows(events, length) {
   });
 }
 
-Deno.test("a decimal in state has six decimals after each handler, however it is stored", () => {
+Deno.test("a decimal in state has six decimals after each handler, however it is stored", async () => {
   const event = fc.record({
     change: fc.constantFrom(...Object.keys(CHANGES)),
     n: fc.nat(1000),
@@ -76,7 +76,7 @@ Deno.test("a decimal in state has six decimals after each handler, however it is
     }
     assert.deepEqual(driver.end(), plainRows(events, length));
   });
-  fc.assert(property, { seed: 1, numRuns: 150 });
+  await fc.assert(property, { seed: 1, numRuns: 150 });
 });
 
 Deno.test("rounding a long list looks only at the items that were touched", () => {

@@ -26,7 +26,7 @@ function jobOf(stage, more = {}) {
   });
 }
 
-Deno.test("timers fire once each, in order, also across a restore", () => {
+Deno.test("timers fire once each, in order, also across a restore", async () => {
   const job = jobOf({
     on: { event: (self, { n }) => self.wakeAt(n) },
     onTimer: (self, n) => self.send({ ...self.key, n }),
@@ -51,7 +51,7 @@ Deno.test("timers fire once each, in order, also across a restore", () => {
     ]);
     assert.deepEqual(times, times.toSorted((a, b) => a - b));
   });
-  fc.assert(property, { seed: 1, numRuns: 40 });
+  await fc.assert(property, { seed: 1, numRuns: 40 });
 });
 
 for (
@@ -70,7 +70,7 @@ for (
     ],
   ]
 ) {
-  Deno.test(`a ${kind} in state survives any mix of increments, drops and restores`, () => {
+  Deno.test(`a ${kind} in state survives any mix of increments, drops and restores`, async () => {
     const job = jobOf({
       state: { seen: state },
       on: {
@@ -94,7 +94,7 @@ for (
       }
       assert.deepEqual(crashing.end(), straight.end());
     });
-    fc.assert(property, { seed: 1, numRuns: 20 });
+    await fc.assert(property, { seed: 1, numRuns: 20 });
   });
 }
 

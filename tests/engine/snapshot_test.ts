@@ -50,7 +50,7 @@ function save(dataflow, whole, meanwhile = () => {}) {
   return writer.written();
 }
 
-Deno.test("a snapshot shows the moment it began, while the actors go on", () => {
+Deno.test("a snapshot shows the moment it began, while the actors go on", async () => {
   const batch = fc.array(fc.tuple(fc.nat(30), fc.constantFrom(0, 1, 2, 9, 40)), { maxLength: 25 });
   const checkpoint = fc.tuple(fc.boolean(), batch, fc.array(batch, { minLength: 1, maxLength: 6 }));
   let overlaps = 0;
@@ -71,6 +71,6 @@ Deno.test("a snapshot shows the moment it began, while the actors go on", () => 
       assert.deepEqual(readActors(save(store, true), plan.stages), expected);
     }
   });
-  fc.assert(property, { seed: 1, numRuns: 100 });
+  await fc.assert(property, { seed: 1, numRuns: 100 });
   assert.ok(overlaps > 500, `only ${overlaps} batches came during a snapshot`);
 });

@@ -142,8 +142,8 @@ const encode = (schema, values) => {
   return values.map((value) => new Uint8Array(type.toBuffer(value)));
 };
 
-Deno.test("readValue gives what the library wrote, for any schema", () => {
-  fc.assert(
+Deno.test("readValue gives what the library wrote, for any schema", async () => {
+  await fc.assert(
     fc.property(records(PRIMITIVES), ([{ schema, plain }, values]) => {
       const compiled = compile(schema);
       assert.deepEqual(
@@ -155,9 +155,9 @@ Deno.test("readValue gives what the library wrote, for any schema", () => {
   );
 });
 
-Deno.test("the Avro scanner agrees with readValue, on whole and on damaged records", () => {
+Deno.test("the Avro scanner agrees with readValue, on whole and on damaged records", async () => {
   let scanned = 0;
-  fc.assert(
+  await fc.assert(
     fc.property(
       records([...PRIMITIVES, ...LOGICALS]),
       edits(EDGE_BYTES),
@@ -378,13 +378,13 @@ Deno.test("an Avro record that claims too much is refused at once", () => {
   );
 });
 
-Deno.test("a damaged Avro schema is a SchemaError", () => {
+Deno.test("a damaged Avro schema is a SchemaError", async () => {
   const text = Buffer.from(JSON.stringify(record("a.R", {
     u: ["null", "R", logical("bytes", "decimal", { scale: 2 })],
     e: { type: "array", items: { type: "enum", name: "E", symbols: ["x"] } },
     m: { type: "map", values: { type: "fixed", name: "F", size: 1 } },
   })));
-  fc.assert(
+  await fc.assert(
     fc.property(edits(fc.constantFrom(...Buffer.from('{}[]",:0a.'))), (changes) => {
       try {
         plainOf(compile(Buffer.from(mutate(text, changes)).toString()), Buffer.of(0, 0, 0));
@@ -397,7 +397,7 @@ Deno.test("a damaged Avro schema is a SchemaError", () => {
   assert.throws(() => compile("[".repeat(100_000) + "]".repeat(100_000)), { name: "SchemaError" });
 });
 
-Deno.test("createAvroWriter writes what the library reads", () => {
+Deno.test("createAvroWriter writes what the library reads", async () => {
   const fields = {
     text: field.text().optional(),
     count: field.integer(),
@@ -408,7 +408,7 @@ Deno.test("createAvroWriter writes what the library reads", () => {
     lines: field.array(field.object({ paid: field.boolean(), tags: field.map(field.integer()) })),
   };
   const writer = createAvroWriter(fields), type = libraryType(JSON.parse(writer.schema));
-  fc.assert(
+  await fc.assert(
     fc.property(
       fc.option(TEXTS),
       fc.maxSafeInteger(),

@@ -5,7 +5,7 @@ import { CsvCells } from "../../runtime/formats/csv/cells.ts";
 import { UTF8 } from "../../runtime/formats/text/encoding.ts";
 import { SEED, utf8 } from "./support.ts";
 
-Deno.test("CsvCells splits a record as the CSV library does", () => {
+Deno.test("CsvCells splits a record as the CSV library does", async () => {
   const cell = fc.oneof(
     fc.stringMatching(/^([aé1][aé1" ]{0,5}[aé1])?$/),
     fc.stringMatching(/^[aé,"\n ]{0,8}$/).map((text) => `"${text.replaceAll('"', '""')}"`),
@@ -18,5 +18,5 @@ Deno.test("CsvCells splits a record as the CSV library does", () => {
     const found = Array.from({ length: cells.count }, (_, index) => cells.text(bytes, index, UTF8));
     assert.deepEqual(found, parseCsv(text)[0]);
   });
-  fc.assert(property, { seed: SEED, numRuns: 3000 });
+  await fc.assert(property, { seed: SEED, numRuns: 3000 });
 });

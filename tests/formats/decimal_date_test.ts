@@ -44,7 +44,7 @@ Deno.test("FieldReader reads a date as the day that is written", () => {
   }
 });
 
-Deno.test("plainDecimalAt agrees with its reference implementation, in value and in what it notes", () => {
+Deno.test("plainDecimalAt agrees with its reference implementation, in value and in what it notes", async () => {
   let taken = 0;
   const texts = fc.stringMatching(/^-?[0-9]{0,12}([.,][0-9]{0,7}0?)?[.e-]?$/);
   const marks = fc.constantFrom(undefined, "." as const, "," as const);
@@ -60,7 +60,7 @@ Deno.test("plainDecimalAt agrees with its reference implementation, in value and
     assert.deepEqual(value, reader.fromText(text, plain, false));
     assert.deepEqual(fast.agreed(), plain.agreed());
   });
-  fc.assert(property, { seed: SEED, numRuns: 5000 });
+  await fc.assert(property, { seed: SEED, numRuns: 5000 });
   assert.ok(taken > 200, `only ${taken} texts were taken`);
 });
 

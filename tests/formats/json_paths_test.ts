@@ -160,7 +160,7 @@ const edit = fc.tuple(
 const edited = (bytes, [at, removed, added]) =>
   Uint8Array.from([...bytes].toSpliced(at % bytes.length, removed, ...added));
 
-Deno.test("the scanner agrees with its reference implementation on nested records", () => {
+Deno.test("the scanner agrees with its reference implementation on nested records", async () => {
   const decoders = SHAPES.map((shape) =>
     [createPlainJsonDecoder, createJsonRowDecoder, compileJsonScanner].map((make) => make(shape))
   );
@@ -175,11 +175,11 @@ Deno.test("the scanner agrees with its reference implementation on nested record
       else seen[scan(bytes, 0, record.length, NO_CONVENTIONS) ? "scanned" : "declined"]++;
     }
   });
-  fc.assert(property, { seed: SEED, numRuns: 1500 });
+  await fc.assert(property, { seed: SEED, numRuns: 1500 });
   assert.ok(Object.values(seen).every((count) => count > 500), JSON.stringify(seen));
 });
 
-Deno.test("a layout, of a line or a message, agrees with its reference implementation on nested records", () => {
+Deno.test("a layout, of a line or a message, agrees with its reference implementation on nested records", async () => {
   const shapes = SHAPES.filter(({ rule, wanted }) => !rule || wanted.includes(rule.reader));
   const plains = shapes.map((shape) => createPlainJsonDecoder(shape));
   const edits = fc.array(edit, { minLength: 15, maxLength: 15 });
@@ -200,7 +200,7 @@ Deno.test("a layout, of a line or a message, agrees with its reference implement
       taken++;
     }
   });
-  fc.assert(property, { seed: SEED, numRuns: 1500 });
+  await fc.assert(property, { seed: SEED, numRuns: 1500 });
   assert.ok(taken > 200, `only ${taken} lines were taken`);
 });
 

@@ -152,7 +152,7 @@ const records = fc.record({
   return Uint8Array.from(bytes);
 });
 
-Deno.test("createJsonRowDecoder agrees with its reference implementation, whatever lies around a record", () => {
+Deno.test("createJsonRowDecoder agrees with its reference implementation, whatever lies around a record", async () => {
   const shape = RowShape.of(layoutOf(SALES, { timezone: "Europe/Paris" }));
   const fast = createJsonRowDecoder(shape);
   const plain = createPlainJsonDecoder(shape);
@@ -168,11 +168,11 @@ Deno.test("createJsonRowDecoder agrees with its reference implementation, whatev
       if (!(expected instanceof BadRecord)) good++;
     },
   );
-  fc.assert(property, { seed: SEED, numRuns: 20_000 });
+  await fc.assert(property, { seed: SEED, numRuns: 20_000 });
   assert.ok(good > 5000, `only ${good} records were good`);
 });
 
-Deno.test("createJsonRowDecoder agrees with its reference implementation on decimals, dates and a rule", () => {
+Deno.test("createJsonRowDecoder agrees with its reference implementation on decimals, dates and a rule", async () => {
   const fields = { ...SALES, amount: field.decimal().optional(), at: field.date() };
   const full = RowShape.of(layoutOf(fields, { only: { field: "buyer", values: ["a"] } }));
   const buyers = fc.constantFrom("", '"buyer":"a",', '"buyer":"b",', '"Buyer":7,', '"buyer":"",');
@@ -187,12 +187,12 @@ Deno.test("createJsonRowDecoder agrees with its reference implementation on deci
       if (expected === SKIPPED) seen.skipped++;
       else if (!(expected instanceof BadRecord) && expected.amount !== null) seen.amounts++;
     });
-    fc.assert(property, { seed: SEED, numRuns: 5000 });
+    await fc.assert(property, { seed: SEED, numRuns: 5000 });
     assert.ok(seen.skipped > 500 && seen.amounts > 50, JSON.stringify(seen));
   }
 });
 
-Deno.test("createLastTimeRun gives the lowest time of the good records that it passes", () => {
+Deno.test("createLastTimeRun gives the lowest time of the good records that it passes", async () => {
   const shape = RowShape.of(layoutOf({ sale_id: field.text(), at: field.time() }));
   const run = createLastTimeRun(shape.skimmed()), plain = createPlainJsonDecoder(shape);
   const usual = fc.integer({ min: 1e12, max: 2e12 }).map((at) =>
@@ -210,11 +210,11 @@ Deno.test("createLastTimeRun gives the lowest time of the good records that it p
     const lowest = Math.min(...times.filter((at) => at !== undefined));
     assert.ok(times.includes(undefined) ? skimmed[0].at <= lowest : skimmed[0].at === lowest);
   });
-  fc.assert(property, { seed: SEED, numRuns: 5000 });
+  await fc.assert(property, { seed: SEED, numRuns: 5000 });
   assert.ok(passed > 2000, `only ${passed} lines were passed`);
 });
 
-Deno.test("compileJsonLineRun agrees with its reference implementation on every line that it takes", () => {
+Deno.test("compileJsonLineRun agrees with its reference implementation on every line that it takes", async () => {
   const shapes = [
     layoutOf(SALES, { timezone: "Europe/Paris" }),
     layoutOf({ ...SALES, amount: field.decimal().optional() }, {
@@ -241,7 +241,7 @@ Deno.test("compileJsonLineRun agrees with its reference implementation on every 
       }
     },
   );
-  fc.assert(property, { seed: SEED, numRuns: 5000 });
+  await fc.assert(property, { seed: SEED, numRuns: 5000 });
   assert.ok(taken > 500, `only ${taken} edited lines were taken`);
 });
 

@@ -130,8 +130,8 @@ function comparable(value) {
   );
 }
 
-Deno.test("readMessage gives what the library reads, also of two messages that are merged", () => {
-  fc.assert(
+Deno.test("readMessage gives what the library reads, also of two messages that are merged", async () => {
+  await fc.assert(
     fc.property(messages(SCALARS), ([text, values]) => {
       const type = libraryType(text),
         schema = compile(text),
@@ -149,9 +149,9 @@ Deno.test("readMessage gives what the library reads, also of two messages that a
   );
 });
 
-Deno.test("the Protobuf scanner agrees with readMessage, on whole and on damaged messages", () => {
+Deno.test("the Protobuf scanner agrees with readMessage, on whole and on damaged messages", async () => {
   let scanned = 0;
-  fc.assert(
+  await fc.assert(
     fc.property(
       messages({ ...SCALARS, ...WELL_KNOWN }),
       edits(EDGE_BYTES),
@@ -385,10 +385,10 @@ Deno.test("names in a Protobuf descriptor stay text", async () => {
   assert.equal(globalThis.wasRun, undefined);
 });
 
-Deno.test("a damaged Protobuf schema is a SchemaError", () => {
+Deno.test("a damaged Protobuf schema is a SchemaError", async () => {
   const text = Buffer.from(`syntax = "proto2"; package p; message M { map<int32, M> m = 1;
     oneof o { E e = 2; int64 n = 3; } optional int64 d = 4 [default = 5]; enum E { A = 0; } }`);
-  fc.assert(
+  await fc.assert(
     fc.property(edits(fc.constantFrom(...Buffer.from('{}[]<>";=0a. -'))), (changes) => {
       try {
         const layout = layoutOf({ d: field.text() }),

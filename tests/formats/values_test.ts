@@ -55,7 +55,7 @@ Deno.test("FieldReader refuses numbers that are doubtful", () => {
   reading("integer").refuses("9007199254740993", /out of range/);
 });
 
-Deno.test("canonicalDigits keeps the value and has one spelling for it", () => {
+Deno.test("canonicalDigits keeps the value and has one spelling for it", async () => {
   assert.equal(canonicalDigits("-00.120e-2"), "-0.0012");
   assert.equal(canonicalDigits("-0.0"), "0");
   assert.equal(canonicalDigits("12345678901234567.000001"), "12345678901234567.000001");
@@ -63,7 +63,7 @@ Deno.test("canonicalDigits keeps the value and has one spelling for it", () => {
     assert.equal(Number(canonicalDigits(value.toExponential())), value + 0);
     assert.equal(canonicalDigits(value.toExponential()), canonicalDigits(String(value)));
   });
-  fc.assert(property, { seed: SEED, numRuns: 2000 });
+  await fc.assert(property, { seed: SEED, numRuns: 2000 });
 });
 
 Deno.test("FieldReader reads booleans as people type them", () => {
@@ -144,7 +144,7 @@ Deno.test("localClock agrees with Temporal through a year", () => {
   }
 });
 
-Deno.test("isoTimeAt agrees with Date, and with its reference implementation after a change of one byte", () => {
+Deno.test("isoTimeAt agrees with Date, and with its reference implementation after a change of one byte", async () => {
   const { read } = reading("time");
   const scan = (text: string) => isoTimeAt(utf8(text), 0, text.length, (localMs) => localMs);
   const dates = fc.integer({ min: -6e13, max: 2.5e14 });
@@ -155,5 +155,5 @@ Deno.test("isoTimeAt agrees with Date, and with its reference implementation aft
     const changed = text.slice(0, at) + letter + text.slice(at + 1);
     if (!Number.isNaN(scan(changed))) assert.equal(scan(changed), read(changed));
   });
-  fc.assert(property, { seed: SEED, numRuns: 5000 });
+  await fc.assert(property, { seed: SEED, numRuns: 5000 });
 });

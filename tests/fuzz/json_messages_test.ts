@@ -16,7 +16,7 @@ import { layoutOf, SEED, utf8 } from "../formats/support.ts";
 const RUNS = 3000;
 const strict = new TextDecoder("utf-8", { fatal: true });
 
-Deno.test("parseJson takes what JSON.parse takes, and gives the same with each number's digits", () => {
+Deno.test("parseJson takes what JSON.parse takes, and gives the same with each number's digits", async () => {
   const byte = fc.oneof(fc.nat(255), fc.constantFrom(...utf8('"\\{}[],:01.e-u \n')));
   const edits = fc.array(fc.tuple(fc.nat(), fc.nat(1), fc.array(byte, { maxLength: 1 })), {
     maxLength: 2,
@@ -44,11 +44,11 @@ Deno.test("parseJson takes what JSON.parse takes, and gives the same with each n
     assert.deepEqual(parsed, expected);
     assert.deepEqual(parseJson(utf8(toJsonText(parsed))), expected);
   });
-  fc.assert(property, { seed: SEED, numRuns: RUNS });
+  await fc.assert(property, { seed: SEED, numRuns: RUNS });
   assert.ok(valid > RUNS / 4 && valid < RUNS * 0.9, `${valid} were valid`);
 });
 
-Deno.test("unscaledDecimal reads any whole number back from its bytes", () => {
+Deno.test("unscaledDecimal reads any whole number back from its bytes", async () => {
   const units = fc.bigInt({ min: -(2n ** 127n), max: 2n ** 127n - 1n });
   const property = fc.property(units, fc.nat(40), (units, scale) => {
     const hex = BigInt.asUintN(128, units).toString(16).padStart(32, "0");
@@ -56,7 +56,7 @@ Deno.test("unscaledDecimal reads any whole number back from its bytes", () => {
     assert.equal(BigInt(text.replace(".", "")), units);
     assert.equal(text.split(".")[1]?.length ?? 0, scale);
   });
-  fc.assert(property, { seed: SEED, numRuns: 1000 });
+  await fc.assert(property, { seed: SEED, numRuns: 1000 });
 });
 
 const FIELDS = { id: field.text(), amount: field.decimal().optional(), at: field.time() };
@@ -103,14 +103,14 @@ function recordsOf(decode, message) {
   return decoded.records;
 }
 
-Deno.test("a record keeps every digit in any envelopes", () => {
+Deno.test("a record keeps every digit in any envelopes", async () => {
   const decode = createJsonRowDecoder(RowShape.of(layoutOf(FIELDS)));
   const property = fc.property(messages, (message) => {
     assert.deepEqual(recordsOf(decode, message).map(({ id, amount }) => `${id} ${amount}`), [
       "90071992547409931 8999999999999999.999999",
     ]);
   });
-  fc.assert(property, { seed: SEED, numRuns: 500 });
+  await fc.assert(property, { seed: SEED, numRuns: 500 });
 });
 
 /** Replaces or removes one value, which `turns` lead to. */
@@ -123,7 +123,7 @@ function damaged(value, [turn, ...turns], replacement) {
   return Object.assign(copy, { [key]: damaged(value[key], turns, replacement) });
 }
 
-Deno.test("a damaged envelope never throws, and the scanner takes none for a record", () => {
+Deno.test("a damaged envelope never throws, and the scanner takes none for a record", async () => {
   const layouts = [
     {},
     { columns: { id: "after.id", amount: "after.amount", at: "ts_ms" } },
@@ -150,6 +150,6 @@ Deno.test("a damaged envelope never throws, and the scanner takes none for a rec
       for (const record of expected) seen[record instanceof BadRecord ? "bad" : "rows"]++;
     }
   });
-  fc.assert(property, { seed: SEED, numRuns: RUNS / 2 });
+  await fc.assert(property, { seed: SEED, numRuns: RUNS / 2 });
   assert.ok(seen.rows > RUNS && seen.bad > RUNS, JSON.stringify(seen));
 });

@@ -31,7 +31,7 @@ const checkout = (checkout_id, ms, more = {}) => ({
 });
 const sources = (rows) => rows.map((row) => [row.checkout_id, row.source]).sort();
 
-Deno.test("attribution equals a batch query, over any disorder, repeats and restores", () => {
+Deno.test("attribution equals a batch query, over any disorder, repeats and restores", async () => {
   const property = fc.property(
     many({ click_id: ids("c", 15), user_id: ids("u", 2), click_timestamp: times }),
     many({
@@ -67,7 +67,7 @@ Deno.test("attribution equals a batch query, over any disorder, repeats and rest
       });
     },
   );
-  fc.assert(property, { seed: 1, numRuns: 120 });
+  await fc.assert(property, { seed: 1, numRuns: 120 });
 });
 
 Deno.test("attribution rounds half a cent away from zero, and reads zoneless times as UTC", () => {

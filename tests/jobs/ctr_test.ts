@@ -89,7 +89,7 @@ const times = fc.tuple(fc.nat(40), fc.constantFrom(-1, 0, 0, 0, 1)).map(([step, 
 );
 const many = (fields) => fc.array(fc.record(fields), { maxLength: 120, size: "max" });
 
-function assertEqualsBatch({ impressionIds, clickIds, numRuns }) {
+async function assertEqualsBatch({ impressionIds, clickIds, numRuns }) {
   const property = fc.property(
     many({
       impr_id: ids("ï", impressionIds),
@@ -137,16 +137,16 @@ function assertEqualsBatch({ impressionIds, clickIds, numRuns }) {
       assert.equal(driver.accounts.impressions.counted, counted.length);
     },
   );
-  fc.assert(property, { seed: 1, numRuns });
+  await fc.assert(property, { seed: 1, numRuns });
 }
 
-Deno.test("ctr equals a batch query, over any disorder, repeats, partitions and batches", () => {
-  assertEqualsBatch({ impressionIds: 12, clickIds: 20, numRuns: 300 });
+Deno.test("ctr equals a batch query, over any disorder, repeats, partitions and batches", async () => {
+  await assertEqualsBatch({ impressionIds: 12, clickIds: 20, numRuns: 300 });
 });
 
-Deno.test("ctr equals a batch query where all events share an id", () => {
-  assertEqualsBatch({ impressionIds: 0, clickIds: 20, numRuns: 150 });
-  assertEqualsBatch({ impressionIds: 0, clickIds: 0, numRuns: 150 });
+Deno.test("ctr equals a batch query where all events share an id", async () => {
+  await assertEqualsBatch({ impressionIds: 0, clickIds: 20, numRuns: 150 });
+  await assertEqualsBatch({ impressionIds: 0, clickIds: 0, numRuns: 150 });
 });
 
 /** The job with its handlers' work counted: what they send, and each look at a held event's time. */

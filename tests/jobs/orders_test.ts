@@ -16,7 +16,7 @@ const order = (order_id, ms, total_amount, user_id = null) => ({
   created_at: T0 + ms,
 });
 
-Deno.test("orders equals a batch query, over any disorder, repeats and restores", () => {
+Deno.test("orders equals a batch query, over any disorder, repeats and restores", async () => {
   const property = fc.property(
     many({
       order_id: ids("o", 20),
@@ -47,7 +47,7 @@ Deno.test("orders equals a batch query, over any disorder, repeats and restores"
       });
     },
   );
-  fc.assert(property, { seed: 1, numRuns: 120 });
+  await fc.assert(property, { seed: 1, numRuns: 120 });
 });
 
 Deno.test("orders skips other events whatever they lack, and keeps the earliest of an id", () => {

@@ -21,7 +21,7 @@ const totals = (rows) =>
     a - b
   );
 
-Deno.test("revenue equals a batch query, over any disorder, repeats and restores", () => {
+Deno.test("revenue equals a batch query, over any disorder, repeats and restores", async () => {
   const property = fc.property(
     many({
       event_id: ids("e", 20),
@@ -55,7 +55,7 @@ Deno.test("revenue equals a batch query, over any disorder, repeats and restores
       });
     },
   );
-  fc.assert(property, { seed: 1, numRuns: 120 });
+  await fc.assert(property, { seed: 1, numRuns: 120 });
 });
 
 Deno.test("revenue cleans, splits off premium users, and dates a window by its end", () => {

@@ -34,8 +34,8 @@ const anyBytes = fc.array(
 ).map((runs) => Buffer.concat(runs.flatMap(([bytes, repeats]) => Array(repeats).fill(bytes))));
 
 for (const [name, codec, pack] of CODECS) {
-  Deno.test(`decompress takes ${name} up to its limit, and not a byte more`, () => {
-    fc.assert(
+  Deno.test(`decompress takes ${name} up to its limit, and not a byte more`, async () => {
+    await fc.assert(
       fc.property(anyBytes, (bytes) => {
         const packed = pack(bytes);
         assert.ok(bytes.equals(decompress(codec, packed, bytes.length)));

@@ -83,10 +83,10 @@ function fetchFrom(log: ReturnType<typeof buildLog>, offset: number) {
   return walker;
 }
 
-Deno.test("RecordWalker reads what its reference implementation reads, also when resumed after each take", () => {
+Deno.test("RecordWalker reads what its reference implementation reads, also when resumed after each take", async () => {
   const steps = fc.array(anyStep, { minLength: 1, maxLength: 12, size: "max" });
   const firsts = fc.constantFrom(0, 2 ** 32 - 3, 2 ** 45);
-  fc.assert(
+  await fc.assert(
     fc.property(steps, firsts, fc.nat(99), fc.boolean(), (steps, first, skipPercent, resumes) => {
       const log = buildLog(steps, first);
       const start = first + Math.floor((log.end - first) * skipPercent / 100);
@@ -144,8 +144,8 @@ Deno.test("RecordWalker ends at a gap that spans the end offset", () => {
   assert.equal(walker.take(), undefined);
 });
 
-Deno.test("RecordWalker gives the decoder each message's offset, timestamp, key and header", () => {
-  fc.assert(
+Deno.test("RecordWalker gives the decoder each message's offset, timestamp, key and header", async () => {
+  await fc.assert(
     fc.property(fc.array(anyRecord, { minLength: 1 }), fc.boolean(), (given, gzip) => {
       const records = given.map((record, delta) => ({ ...record, delta, value: "v" }));
       const walker = newWalker(
@@ -188,9 +188,9 @@ const decodeCounted: typeof decodeText = (bytes, start, end, { offset }, records
   return undefined;
 };
 
-Deno.test("RecordWalker gives all records of a message once, wherever it is resumed", () => {
+Deno.test("RecordWalker gives all records of a message once, wherever it is resumed", async () => {
   const counts = fc.array(fc.constantFrom(0, 1, 2, 700, 1024, 3000), { minLength: 1 });
-  fc.assert(
+  await fc.assert(
     fc.property(counts, (counts) => {
       const seen: unknown[] = [];
       let blanks = 0;

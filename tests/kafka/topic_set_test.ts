@@ -4,9 +4,9 @@ import * as fc from "fast-check";
 import { TopicSet } from "../../runtime/connectors/kafka/topic_set.ts";
 import { locate } from "../../runtime/connectors/list.ts";
 
-Deno.test("TopicSet takes the names that the same pattern takes as a regular expression", () => {
+Deno.test("TopicSet takes the names that the same pattern takes as a regular expression", async () => {
   const text = (...units) => fc.string({ unit: fc.constantFrom(...units), maxLength: 6 });
-  fc.assert(
+  await fc.assert(
     fc.property(
       text("a", "b", ".", "*"),
       text("a", "b", "*"),

@@ -12,7 +12,7 @@ const ten = (exponent) => 10n ** BigInt(exponent);
 /** As a whole number of 10^-20. */
 const fixed = ({ units, scale }) => units * ten(20 - scale);
 
-Deno.test("Decimal equals arithmetic on whole numbers", () => {
+Deno.test("Decimal equals arithmetic on whole numbers", async () => {
   const property = fc.property(decimals, decimals, fc.nat(8), (a, b, places) => {
     const [x, y] = [fixed(a), fixed(b)], unit = ten(20 - places);
     assert.equal(fixed(a.plus(b)), x + y);
@@ -24,10 +24,10 @@ Deno.test("Decimal equals arithmetic on whole numbers", () => {
     if (y === 0n) assert.throws(() => a.dividedBy(b, places), RangeError);
     else assert.equal(fixed(a.dividedBy(b, places)), roundedQuotient(x * ten(places), y) * unit);
   });
-  fc.assert(property, { seed: 1, numRuns: 3000 });
+  await fc.assert(property, { seed: 1, numRuns: 3000 });
 });
 
-Deno.test("Decimal takes a number for the digits that it prints as", () => {
+Deno.test("Decimal takes a number for the digits that it prints as", async () => {
   assert.equal(Decimal.from(0.1).plus(0.2).toString(), "0.3");
   const numbers = fc.oneof(
     fc.double({ noNaN: true, noDefaultInfinity: true }),
@@ -37,7 +37,7 @@ Deno.test("Decimal takes a number for the digits that it prints as", () => {
   const property = fc.property(numbers, (value) => {
     assert.deepEqual(Decimal.from(value), Decimal.from(String(value)));
   });
-  fc.assert(property, { seed: 1, numRuns: 3000 });
+  await fc.assert(property, { seed: 1, numRuns: 3000 });
   assert.deepEqual(
     [1.005, -1.005, -0.004, 1e21, 5e-7, "+.50", "12."].map((it) =>
       Decimal.from(it).round(2).toString()

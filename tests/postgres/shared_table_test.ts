@@ -109,7 +109,7 @@ test("tells a role with few rights what to ask for, and then works", async (url)
   assert.deepEqual(await table.numbers(), []);
 });
 
-Deno.test("withTransaction covers each id, and no other while it is exact", () => {
+Deno.test("withTransaction covers each id, and no other while it is exact", async () => {
   const xids = fc.array(fc.nat(3000), { maxLength: 600, size: "max" });
   const property = fc.property(xids, (xids) => {
     const { bounds, isExact } = xids.reduce(withTransaction, NO_ROWS);
@@ -118,5 +118,5 @@ Deno.test("withTransaction covers each id, and no other while it is exact", () =
     const width = bounds.reduce((sum, bound, at) => at % 2 ? sum + bound : sum - bound, 0);
     assert.equal(width === new Set(xids).size, isExact);
   });
-  fc.assert(property, { seed: 3, numRuns: 30 });
+  await fc.assert(property, { seed: 3, numRuns: 30 });
 });

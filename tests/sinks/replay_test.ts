@@ -61,7 +61,7 @@ function replay(fields, had, batches, known = {}, watermarkMs = null) {
   return { fresh, withheld, isOver: !state };
 }
 
-Deno.test("a replay writes just the missing rows, in whatever order and batches they come", () => {
+Deno.test("a replay writes just the missing rows, in whatever order and batches they come", async () => {
   const anyRow = fc.record({
     values: fc.tuple(fc.nat(3), fc.nat(3)),
     isInSink: fc.boolean(),
@@ -90,7 +90,7 @@ Deno.test("a replay writes just the missing rows, in whatever order and batches 
       assert.deepEqual(withheld, []);
     },
   );
-  fc.assert(property, { seed: 11, numRuns: 300 });
+  await fc.assert(property, { seed: 11, numRuns: 300 });
 });
 
 Deno.test("a replay withholds a window that comes out otherwise, and ends once it has passed", () => {

@@ -17,12 +17,12 @@ function arrivals(seed, ticks, restartAt = -1) {
   return all;
 }
 
-Deno.test("Traffic follows from its seed, and goes on from any cursor with the same records", () => {
+Deno.test("Traffic follows from its seed, and goes on from any cursor with the same records", async () => {
   const property = fc.property(fc.nat(), fc.nat(199), (seed, restartAt) => {
     assert.deepEqual(arrivals(seed, 200, restartAt), arrivals(seed, 200));
     assert.notDeepEqual(arrivals(seed + 1, 1), arrivals(seed, 1));
   });
-  fc.assert(property, { seed: 1, numRuns: 30 });
+  await fc.assert(property, { seed: 1, numRuns: 30 });
 });
 
 Deno.test("the ad traffic is in time order, with a quarter clicked within 10 s", () => {

@@ -63,7 +63,7 @@ function sumOf(parts) {
   };
 }
 
-Deno.test("stripes hold each line once, know its number, and start at any offset", () => {
+Deno.test("stripes hold each line once, know its number, and start at any offset", async () => {
   using folder = scratch();
   const piece = fc.constantFrom("\n", "\n", "\r\n", "\r", "a", "bcd", "e".repeat(70));
   const linesOf = (text) => text.match(/[^\r\n]*(\r\n|\r|\n)|[^\r\n]+/g) ?? [];
@@ -88,7 +88,7 @@ Deno.test("stripes hold each line once, know its number, and start at any offset
     const expected = linesOf(pieces.join("")).map((line, at) => [at + 1, line]);
     assert.deepEqual(numbered.sort(([a], [b]) => a - b), expected);
   });
-  fc.assert(property, { seed: 1, numRuns: 200 });
+  await fc.assert(property, { seed: 1, numRuns: 200 });
 });
 
 const SPOILED = { 0: "title", 700: "", 701: "{broken", 4000: sale(0, { at: "soon" }), 8999: "[1" };

@@ -8,7 +8,7 @@ import { assertSameRows } from "../support/rows.ts";
 
 const KINDS = ["text", "integer", "number", "decimal", "boolean", "time", "date", "idSet"];
 
-Deno.test("parseFields gives back the schema that format 1 stored as text", () => {
+Deno.test("parseFields gives back the schema that format 1 stored as text", async () => {
   const name = fc.stringMatching(/^[a-z][a-z :,?{}é\n]{0,8}$/).filter((it) => !it.includes(": "));
   const scalar = fc.record({ name, kind: fc.constantFrom(...KINDS), nullable: fc.boolean() });
   const list = fc.record({
@@ -20,7 +20,7 @@ Deno.test("parseFields gives back the schema that format 1 stored as text", () =
   const property = fc.property(fc.array(fc.oneof(scalar, list)), (fields) => {
     assert.deepEqual(parseFields(describeFields(fields)), JSON.parse(JSON.stringify(fields)));
   });
-  fc.assert(property, { seed: 1, numRuns: 300 });
+  await fc.assert(property, { seed: 1, numRuns: 300 });
   assert.deepEqual(parseFields("{a: b: text?}"), [{ name: "a: b", kind: "text", nullable: true }]);
 });
 

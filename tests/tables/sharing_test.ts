@@ -24,7 +24,7 @@ function imageOf(layout, rows) {
   return loaded.image();
 }
 
-Deno.test("shared rows give what a Map would, to the last digit", () => {
+Deno.test("shared rows give what a Map would, to the last digit", async () => {
   const layout = layoutFor({
     name: field.text().optional(),
     key: field.text(),
@@ -57,7 +57,7 @@ Deno.test("shared rows give what a Map would, to the last digit", () => {
       assert.deepEqual(shared.get(key), expected.get(key));
     }
   });
-  fc.assert(property, { seed: 1, numRuns: 100 });
+  await fc.assert(property, { seed: 1, numRuns: 100 });
 });
 
 Deno.test("a large table finds each row, and takes no room for rows that were replaced", () => {
