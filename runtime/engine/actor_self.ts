@@ -7,7 +7,7 @@ import type { Id, Infer, Row, Schema } from "../model/schema.ts";
 import type { StageWatermarks } from "../model/watermark_plan.ts";
 import { enter, stageCounts } from "./record_counts.ts";
 import type { RawRecord } from "./dead_letter.ts";
-import type { Inbox, Outlet } from "./inbox.ts";
+import type { Inbox, StreamOutput } from "./inbox.ts";
 import type { OutputBuffer } from "./output_buffer.ts";
 import type { TableCache } from "./table_cache.ts";
 import type { Watermarks } from "./watermarks.ts";
@@ -25,7 +25,7 @@ export interface Surroundings {
   readonly outputBuffer: OutputBuffer;
   readonly sourceNames: readonly string[];
   /** By the number of the stream. */
-  readonly outlets: readonly Outlet[];
+  readonly streamOutputs: readonly StreamOutput[];
   readonly recordStreams: ReadonlySet<number>;
   readonly tableCaches: ReadonlyMap<Lookup, TableCache>;
   readonly watermarks: Watermarks;

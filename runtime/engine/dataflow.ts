@@ -9,7 +9,7 @@ import type { SourceBatch } from "../model/source.ts";
 import { tuning } from "../util/tuning.ts";
 import { ActorSnapshots, type SnapshotTarget } from "./actor_snapshot.ts";
 import type { RawRecord } from "./dead_letter.ts";
-import { Outlet } from "./inbox.ts";
+import { StreamOutput } from "./inbox.ts";
 import { OutputBuffer } from "./output_buffer.ts";
 import { type LateRecord, Stage, type Surroundings } from "./stage.ts";
 import { type Route, startMessage } from "./route.ts";
@@ -61,8 +61,8 @@ export class Dataflow {
       : new Map(cached.map((table) => [table, new TableCache(ids)]));
     const sourceNames = plan.sources.map(({ name }) => name);
     const schemas = [...plan.sources.map((it) => it.fields), ...plan.stages.map((it) => it.output)];
-    const outlets = schemas.map((fields, stream) =>
-      new Outlet(fields, ids, stream === plan.resultStream ? outputBuffer : undefined)
+    const streamOutputs = schemas.map((fields, stream) =>
+      new StreamOutput(fields, ids, stream === plan.resultStream ? outputBuffer : undefined)
     );
     const stages: Stage[] = [];
     this.stages = stages;
@@ -75,7 +75,7 @@ export class Dataflow {
       ids,
       outputBuffer,
       sourceNames,
-      outlets,
+      streamOutputs,
       recordStreams: plan.recordStreams,
       tableCaches,
       watermarks: this.watermarks,
@@ -84,8 +84,8 @@ export class Dataflow {
       failure: undefined,
     };
     plan.stages.forEach((stage, index) => {
-      const outlet = outlets[sourceNames.length + index];
-      stages.push(new Stage(stage, plan.watermarks.stages[index], outlet, this.#around));
+      const output = streamOutputs[sourceNames.length + index];
+      stages.push(new Stage(stage, plan.watermarks.stages[index], output, this.#around));
     });
     this.delivered = new Float64Array(this.stages.length);
     const keeping = this.stages.filter(({ plan }) => !plan.isStateless);
@@ -153,9 +153,9 @@ export class Dataflow {
   push(source: number, record: Row, rawRecord?: RawRecord): void {
     const route = this.#batchRoute, frame = route?.direct?.frameOf(record);
     if (frame) return route!.direct!.encode(startMessage(frame, route!, rawRecord), record);
-    const outlet = this.#around.outlets[source];
-    outlet.codec.admit(record);
-    outlet.emit(record);
+    const output = this.#around.streamOutputs[source];
+    output.codec.admit(record);
+    output.emit(record);
     if (rawRecord) this.deliverLateRecord(rawRecord);
   }
 

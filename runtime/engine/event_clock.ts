@@ -2,7 +2,7 @@ import { type Activity, activityAt, mergeActivity, NO_ACTIVITY, SLOT_MS } from "
 
 /** An event that is at most this old when it is read shows that its stream is live. */
 const LIVE_LAG_MS = 3_600_000;
-/** A jump to within this of the wall clock needs no witness. */
+/** A jump to within this of the wall clock needs no confirmation. */
 const NEAR_WALL_MS = 120_000;
 /** A step of up to the job's delay, or this if it is more, is no jump. */
 const STEP_MS_MIN = 1000;
@@ -19,10 +19,10 @@ const EVIDENCE_RECORDS_MIN = { sparse: 128, steady: 1024 };
 /** A partition shows its producer's lag once it has run dry after so many reads, this far apart. */
 const LAG_SAMPLES_MIN = 3;
 const LAG_SAMPLE_GAP_MS = 1000;
-const WITNESSES_MIN = 3;
-const WITNESSES_MAX = 256;
-/** A stream that has been steady needs one more witness for this many of its records. */
-const STEADY_RECORDS_PER_WITNESS = 16;
+const CONFIRMATIONS_MIN = 3;
+const CONFIRMATIONS_MAX = 256;
+/** A stream that has been steady needs one more confirmation for this many of its records. */
+const STEADY_RECORDS_PER_CONFIRMATION = 16;
 
 /** What is known of the records after the one that is observed. */
 export interface Lookahead {
@@ -127,7 +127,7 @@ export class EventClock {
 
   /** Whether its records are mostly jumps. */
   get isSparse(): boolean {
-    return this.#steadyRecords < STEADY_RECORDS_PER_WITNESS;
+    return this.#steadyRecords < STEADY_RECORDS_PER_CONFIRMATION;
   }
 
   observe(timeMs: number, wallMs: number, ahead: Lookahead): void {
@@ -147,7 +147,7 @@ export class EventClock {
     this.#follow(timeMs, wallMs, ahead);
   }
 
-  /** Judges the open jumps of a partition that has run dry, where no more witnesses may come. */
+  /** Judges the open jumps of a partition that has run dry, where no more confirmations may come. */
   settle(wallMs: number, dry: "between batches" | "paused" | "idle"): void {
     this.#sampleLag();
     if (this.#jumps.length === 0) return;
@@ -160,12 +160,12 @@ export class EventClock {
       if (timeMs <= this.trustedMs || timeMs > wallMs + this.#stepMs) return;
       const isLive = readMs - timeMs <= (mayBeLast ? LIVE_LAG_MS : NEAR_WALL_MS);
       const isShort = timeMs - this.trustedMs <= (isIdle ? IDLE_JUMP_MS : PAUSED_JUMP_MS);
-      const witnesses = jumps.slice(index + 1, index + (isIdle ? 2 : WITNESSES_MIN));
-      const hasWitness = witnesses.length === (isIdle ? 1 : WITNESSES_MIN - 1) &&
-        witnesses.every((laterMs) => laterMs >= timeMs - this.#stepMs);
+      const confirmations = jumps.slice(index + 1, index + (isIdle ? 2 : CONFIRMATIONS_MIN));
+      const isConfirmed = confirmations.length === (isIdle ? 1 : CONFIRMATIONS_MIN - 1) &&
+        confirmations.every((laterMs) => laterMs >= timeMs - this.#stepMs);
       const hasPaused = dry !== "between batches";
       const isLikely = timeMs <= latestMs && (isLive || (hasPaused && isShort));
-      if (isLikely || (hasPaused && hasWitness)) this.#trust(timeMs, readMs);
+      if (isLikely || (hasPaused && isConfirmed)) this.#trust(timeMs, readMs);
     });
     this.#jumps = jumps.filter((timeMs) => timeMs > this.trustedMs);
   }
@@ -229,7 +229,7 @@ export class EventClock {
     if (aheadMs > this.#stepMs) return this.#observeJump(timeMs, wallMs, ahead);
     if (aheadMs > 0) this.#trust(timeMs, wallMs);
     else this.#noteActivity(timeMs);
-    // A clock that is far behind is no witness either way.
+    // A clock that is far behind is no confirmation either way.
     if (aheadMs < -this.#stepMs) return;
     this.#steadyRecords++;
     if (this.#jumps.length === 0) return;
@@ -269,20 +269,23 @@ export class EventClock {
     const jumps = this.#jumps;
     this.#jumpCount = jumps.push(timeMs) === 1 ? 1 : this.#jumpCount + 1;
     this.#jumpReadMs = wallMs;
-    const witnesses = Math.max(WITNESSES_MIN, this.#steadyRecords / STEADY_RECORDS_PER_WITNESS);
-    if (jumps.length < Math.min(witnesses, WITNESSES_MAX)) return;
+    const confirmations = Math.max(
+      CONFIRMATIONS_MIN,
+      this.#steadyRecords / STEADY_RECORDS_PER_CONFIRMATION,
+    );
+    if (jumps.length < Math.min(confirmations, CONFIRMATIONS_MAX)) return;
     const lowestMs = Math.min(...jumps);
     const isLong = lowestMs - this.trustedMs > Math.max(SHORT_JUMP_MS, this.#stepMs);
     const needed = EVIDENCE_RECORDS_MIN[this.isSparse ? "sparse" : "steady"] - this.#jumpCount;
     if (isLong && ahead.doubts(this.trustedMs, lowestMs - this.#stepMs, needed)) {
-      if (jumps.length > WITNESSES_MAX) jumps.shift();
+      if (jumps.length > CONFIRMATIONS_MAX) jumps.shift();
       return;
     }
 
     this.#trust(lowestMs, wallMs);
     this.#steadyRecords = 0;
     this.#jumps = [];
-    // The jumps before the lowest were followed by an earlier time, so they are no witnesses.
+    // The jumps before the lowest were followed by an earlier time, so they are no confirmations.
     for (const jumpMs of jumps.slice(jumps.indexOf(lowestMs) + 1)) {
       this.#follow(jumpMs, wallMs, ahead);
     }

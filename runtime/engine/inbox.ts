@@ -14,7 +14,7 @@ export class Inbox {
   /** A new array for each batch, as one that has grown old would make its messages costly. */
   messages: Row[] = [];
 
-  constructor(readonly plan: InputPlan, readonly from: Outlet, key: Schema, ids: IdTable) {
+  constructor(readonly plan: InputPlan, readonly from: StreamOutput, key: Schema, ids: IdTable) {
     this.keyCodec = createKeyCodec(key, ids);
     from.inboxes.push(this);
   }
@@ -26,7 +26,7 @@ export class Inbox {
 }
 
 /** Hands the messages of one stream to its readers. */
-export class Outlet {
+export class StreamOutput {
   readonly codec: MessageCodec;
   readonly inboxes: Inbox[] = [];
   readonly #addRow: ((row: Row) => void) | undefined;

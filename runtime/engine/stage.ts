@@ -15,7 +15,7 @@ import {
 import { ActorStore } from "./actor_store.ts";
 import { HeldTimes } from "./held_times.ts";
 import { HotKeys } from "./hot_keys.ts";
-import { Inbox, type Outlet } from "./inbox.ts";
+import { Inbox, type StreamOutput } from "./inbox.ts";
 import { stateToPeekAt } from "./peeked_state.ts";
 import {
   compileMessageRound,
@@ -54,22 +54,22 @@ export class Stage {
   constructor(
     readonly plan: StagePlan,
     readonly watermarks: StageWatermarks,
-    outlet: Outlet,
+    output: StreamOutput,
     around: Surroundings,
   ) {
-    const { ids, outlets } = around;
+    const { ids, streamOutputs } = around;
     const actors = this.actors = new ActorStore(plan.state, ids);
     const inboxes = plan.inputs.map((input) =>
-      new Inbox(input, outlets[input.from], plan.key, ids)
+      new Inbox(input, streamOutputs[input.from], plan.key, ids)
     );
     this.inboxes = inboxes;
     const stage = { plan, watermarks, inboxes, around, finalTimers: 0, isHandling: false };
     this.#commons = stage;
     // Generated, so that each stage has a function of its own to be inlined in its handlers.
     this.#send = compile(
-      `return (message) => stage.isHandling ? outlet.emit(copy(message)) : refuse(stage, "send");`,
+      `return (message) => stage.isHandling ? output.emit(copy(message)) : refuse(stage, "send");`,
       ids,
-      { stage, outlet, copy: outlet.codec.copy, refuse: refuseCallAfterReturn },
+      { stage, output, copy: output.codec.copy, refuse: refuseCallAfterReturn },
     );
     this.#messageRounds = inboxes.map(({ plan: input, keyCodec }) =>
       plan.isStateless

@@ -55,17 +55,17 @@ Deno.test("a snapshot shows the moment it began, while the actors go on", async 
   const checkpoint = fc.tuple(fc.boolean(), batch, fc.array(batch, { minLength: 1, maxLength: 6 }));
   let overlaps = 0;
   const property = fc.property(fc.array(checkpoint, { minLength: 3 }), (checkpoints) => {
-    const busy = newDataflow(), twin = newDataflow();
+    const busy = newDataflow(), reference = newDataflow();
     let store = newDataflow();
     for (const [whole, before, batches] of checkpoints) {
       const during = [...batches];
-      for (const dataflow of [busy, twin]) feed(dataflow, before);
-      const expected = readActors(save(twin, true), plan.stages);
+      for (const dataflow of [busy, reference]) feed(dataflow, before);
+      const expected = readActors(save(reference, true), plan.stages);
       if (whole) store = newDataflow();
       store.restore(save(busy, whole, () => {
         const events = during.shift();
         if (!events) return;
-        for (const dataflow of [busy, twin]) feed(dataflow, events);
+        for (const dataflow of [busy, reference]) feed(dataflow, events);
         overlaps++;
       }));
       assert.deepEqual(readActors(save(store, true), plan.stages), expected);

@@ -7,7 +7,7 @@ import { newTopic, numbered } from "./harness.ts";
 serviceTest("openKafkaSource on a broker that comes and goes", ["kafka"], async (_, t) => {
   await using broker = await startKafka({ properties: { "broker.session.timeout.ms": 3000 } });
 
-  await t.step("rides out a restart, with one notice and no quiet meanwhile", async () => {
+  await t.step("outlasts a restart, with one notice and no quiet meanwhile", async () => {
     await using topic = await newTopic(broker.brokers, 2);
     await topic.send(["before"]);
     await using source = await topic.open();

@@ -230,7 +230,7 @@ clusterStoreTest("refuses records of another version", async (run) => {
   await assert.rejects(run.clusterStore(), /have version 2, and this Eddy knows version 1/);
 });
 
-clusterStoreTest("rides out a restart of the server", async () => {
+clusterStoreTest("outlasts a restart of the server", async () => {
   await using server = await startRedis();
   await using run = runOn(server.url);
   const clusterStore = await run.leader();

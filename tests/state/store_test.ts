@@ -282,7 +282,7 @@ serviceTest(
   },
 );
 
-serviceTest("openRedisStore rides out a restart of the server", ["redis"], async () => {
+serviceTest("openRedisStore outlasts a restart of the server", ["redis"], async () => {
   await using server = await startRedis();
   const options = storeOptions();
   await using store = await open(server.url, options);

@@ -118,9 +118,9 @@ export class LineWriter<Item> implements OutputWriter<Item> {
     const isAccepted = reached && this.options.ifOccupied === "append";
     if (isChanged && !isAccepted && !rules.mayDeleteAll) throw this.#changedError(!!reached);
     const ranges = reached?.ranges ?? marker?.ranges ?? (marker ? [[0, 0, UNKNOWN]] : []);
-    const standing = marker &&
+    const current = marker &&
       { ...marker, ...reached ?? (isOwn ? rules.firstMarker(marker) : {}) };
-    const decision = await rules.decideClaim(standing ?? found, {
+    const decision = await rules.decideClaim(current ?? found, {
       holdsData,
       misfit: isChanged && !isAccepted ? "lines that another program changed" : undefined,
       findObstacle: async () =>
