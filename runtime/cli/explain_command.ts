@@ -11,6 +11,7 @@ import {
   type LogicalInput,
   type LogicalPlan,
   logicalPlanOf,
+  type LogicalSource,
   type LogicalStage,
 } from "../model/logical_plan.ts";
 import { formatParams, type Params, resolveParams } from "../model/param.ts";
@@ -67,16 +68,25 @@ function holdText({ column, by, behindMs = 0 }: LogicalHold): string {
 }
 
 function retentionText({ what, until, plusMs = 0 }: Retention): string {
-  const shift = plusMs === 0
+  const offset = plusMs === 0
     ? ""
     : ` ${plusMs > 0 ? "+" : "-"} ${formatDuration(Math.abs(plusMs))}`;
-  return `${what}, until the watermark passes ${until}${shift}`;
+  return `${what}, until the watermark passes ${until}${offset}`;
 }
 
 function keepsLines({ key, keeps, hasTimers, state }: LogicalStage): string[] {
   if (keeps.length > 0 || key === null) return keeps.map(retentionText);
   if (Object.values(state).every((columns) => Object.keys(columns).length === 0)) return [];
   return [`its state, until its handlers${hasTimers ? " or timers" : ""} clear it`];
+}
+
+function sourceLines({ name, time, columns, only }: LogicalSource): string[] {
+  const kept = only?.values.map((value) => JSON.stringify(value)).join(", ");
+  return section(`source ${name}`, {
+    time: [time],
+    columns: [listColumns(columns)],
+    skips: only ? [`records whose ${only.field} is set and is none of ${kept}`] : [],
+  });
 }
 
 function stageLines(stage: LogicalStage): string[] {
@@ -101,9 +111,7 @@ function planLines(plan: LogicalPlan | BatchPlan): string[] {
   const { sources, tables, stages, result } = plan;
   return [
     ...section(`job ${plan.job}`, { params, delay: [formatDuration(plan.delayMs)] }),
-    ...sources.flatMap(({ name, time, columns }) =>
-      section(`source ${name}`, { time: [time], columns: [listColumns(columns)] })
-    ),
+    ...sources.flatMap(sourceLines),
     ...tables.flatMap(({ name, key, columns }) =>
       section(`table ${name}`, { key: [key], columns: [listColumns(columns)] })
     ),

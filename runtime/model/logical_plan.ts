@@ -2,12 +2,21 @@
 import type { JsonObject } from "../util/json.ts";
 import type { Retention } from "./actor.ts";
 import { describeType } from "./columns.ts";
+import type { Source } from "./job.ts";
 import { formatParams } from "./param.ts";
 import type { Plan, StagePlan, StreamIndex } from "./plan.ts";
 import type { Schema, StateSchema } from "./schema.ts";
 
 /** Types by name, such as `time`, `text?` for one that may be null, or `list of {ts: time}`. */
 export type Columns = Readonly<Record<string, string>>;
+
+export interface LogicalSource {
+  readonly name: string;
+  readonly time: string;
+  readonly columns: Columns;
+  /** Set where the source skips records by a field's value. */
+  readonly only?: Source["only"];
+}
 
 export interface LogicalInput {
   readonly name: string;
@@ -47,7 +56,7 @@ export interface LogicalPlan {
   readonly job: string;
   readonly params: Readonly<Record<string, string>>;
   readonly delayMs: number;
-  readonly sources: readonly { name: string; time: string; columns: Columns }[];
+  readonly sources: readonly LogicalSource[];
   readonly tables: readonly { name: string; key: string; columns: Columns }[];
   /** Each comes after all that it reads. */
   readonly stages: readonly LogicalStage[];
@@ -135,7 +144,12 @@ export function logicalPlanOf(plan: Plan): LogicalPlan {
     job: job.name,
     params: formatParams(job.params ?? {}, plan.params),
     delayMs,
-    sources: sources.map(({ name, time, fields }) => ({ name, time, columns: columnsOf(fields) })),
+    sources: sources.map(({ name, time, fields, only }) => ({
+      name,
+      time,
+      columns: columnsOf(fields),
+      ...only && { only },
+    })),
     tables: tables.map(({ name, key, fields }) => ({ name, key, columns: columnsOf(fields) })),
     stages: stages.filter(({ id }) => !parts.has(id)).map((stage) => logicalStage(plan, stage)),
     result: {

@@ -26,6 +26,7 @@ Deno.test("explain prints a window as one stage, follows --set, and opens nothin
     "stage stamped: map",
     "result",
   ]);
+  assert.match(stdout, /skips +records whose event_type is set and is none of "order.created"\n/);
   assert.match(stdout, /options +size=5m .*unique_users=countDistinct\(user_id\)/);
   assert.match(stdout, /reads +stage order, by the time in created_at\n +key +window_start,/);
   assert.match(stdout, /rows +are only added\n$/);
@@ -44,6 +45,7 @@ Deno.test("explain gives each job of a folder as a line of JSON", async () => {
     "orders",
     "revenue",
   ]);
+  assert.deepEqual(plans[3].sources[0].only, { field: "event_type", values: ["order.created"] });
   const [{ stages, tables, result }] = plans, join = stages.find(({ id }) => id === "user");
   assert.deepEqual(join.inputs, [
     { name: "left", from: { stage: "checkout" }, time: ["checkout_timestamp"] },
