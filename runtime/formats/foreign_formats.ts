@@ -38,7 +38,6 @@ const FOREIGN: readonly (readonly [RegExp, what: string, remedy: string])[] = [
   [/^\xff{4}/, "an Arrow stream", EXPORT],
   [/^ORC[^]{0,32}?[\0-\x08\x0e-\x1f]/, "an ORC file", EXPORT],
   [/^PARE[^]{0,32}?[\0-\x08\x0e-\x1f]/, "an encrypted Parquet file", `${EXPORT}, unencrypted`],
-  [/^Obj\x01/, "an Avro file", EXPORT],
   [/^SEQ[\x01-\x06]/, "a Hadoop sequence file", EXPORT],
   [/^SQLite format 3\0/, "an SQLite database", EXPORT],
   [/^[^]{8}DUCK[^]\0{7}/, "a DuckDB database", EXPORT],

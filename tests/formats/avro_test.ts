@@ -103,7 +103,7 @@ function records(leaves) {
     map: tie("any").map(({ schema, values, plain }) =>
       leaf(
         { type: "map", values: schema },
-        fc.dictionary(fc.constantFrom("a", "é"), values, { noNullPrototype: true }),
+        fc.dictionary(fc.constantFrom("a", "b", "a.a", "é"), values, { noNullPrototype: true }),
         (it) => mapValues(it, plain),
       )
     ),
@@ -172,6 +172,34 @@ Deno.test("the Avro scanner agrees with readValue, on whole and on damaged recor
     { seed: SEED, numRuns: Number(Deno.env.get("BINARY_RUNS") ?? 100) },
   );
   assert.ok(scanned > 2000, `only ${scanned} were scanned`);
+});
+
+Deno.test("the Avro scanner agrees with the unwrapping of Debezium's change events", async () => {
+  const row = record("Value", { id: "long", total: "string", source: ["null", "string"] });
+  const schema = record("Envelope", {
+    before: ["null", row],
+    after: ["null", "Value"],
+    source: record("Source", { table: "string" }),
+    op: "string",
+    ts_ms: "long",
+  });
+  const rows = fc.option(fc.record({
+    id: LONGS,
+    total: fc.oneof(TEXTS, fc.constant("AUD5")),
+    source: fc.option(TEXTS),
+  }));
+  const events = fc.record({
+    ...{ before: rows, after: rows, source: fc.record({ table: TEXTS }), ts_ms: LONGS },
+    op: fc.constantFrom("c", "r", "u", "d", "cc", ""),
+  });
+  const type = libraryType(schema),
+    changes = await fc.sample(edits(EDGE_BYTES), { seed: SEED, numRuns: 150 });
+  const whole = (await fc.sample(events, { seed: SEED, numRuns: 150 })).map((it) =>
+    type.toBuffer(it)
+  );
+  const messages = [...whole, ...whole.map((bytes, at) => mutate(bytes, changes[at]))];
+  const paths = "ID total source source.table after.total before.id ts_ms op after none".split(" ");
+  assert.ok(assertScansAlike(compile(schema), paths, messages) > 1000);
 });
 
 Deno.test("Avro's logical types become times, days, exact decimals and text", async () => {
@@ -355,7 +383,7 @@ Deno.test("an Avro record that claims too much is refused at once", () => {
     const [schema, bytes, says] of [
       [
         { type: "array", items: "null" },
-        long(2n ** 60n),
+        long(2 ** 30),
         /more than 4 values for each of its bytes/,
       ],
       [doubling, Buffer.of(), /more than 4 values/],

@@ -130,7 +130,7 @@ export function pathsOf(value, prefix = "") {
   if (!isArray && value?.constructor !== Object) return [];
   return Object.entries(value).slice(0, 6).flatMap(([key, inner]) => {
     const path = isArray ? `${prefix}[${key}]` : prefix ? `${prefix}.${key}` : key;
-    return [path, ...pathsOf(inner, path)];
+    return [...pathsOf(inner, path), path];
   });
 }
 

@@ -95,7 +95,7 @@ function messages(types) {
       const lines = fields.map(([label, type], at) => {
         const rest = `f${at} = ${1 + at ** 4 * 9};`;
         return label === "map"
-          ? `map<sint32, ${type}> ${rest}`
+          ? `map<${at % 2 ? "sint32" : "string"}, ${type}> ${rest}`
           : `${label.replace("oneof", "")} ${type} ${rest}`;
       });
       const inOneof = (isIn) =>

@@ -26,10 +26,17 @@ export function findJava(): Promise<Program> {
   })();
 }
 
-/** The class path of Maven artifacts (`group:artifact:version`) and all that they depend on. */
-export async function mavenClassPath(name: string, artifacts: string[]): Promise<string> {
+/**
+ * The class path of Maven artifacts (`group:artifact:version`) and all that they depend on.
+ * @param excluded Dependencies to leave out, as `group:artifact`.
+ */
+export async function mavenClassPath(
+  name: string,
+  artifacts: string[],
+  excluded: string[] = [],
+): Promise<string> {
   const folder = await cachedFolder(name, async (folder) => {
-    await Deno.writeTextFile(join(folder, "pom.xml"), projectFile(artifacts));
+    await Deno.writeTextFile(join(folder, "pom.xml"), projectFile(artifacts, excluded));
     await fetchWithMaven(name, folder, ["dependency:copy-dependencies"]);
   });
   return join(folder, "*");
@@ -38,7 +45,7 @@ export async function mavenClassPath(name: string, artifacts: string[]): Promise
 /** A folder with the contents of an archive, `group:artifact:version:packaging:classifier`. */
 export function mavenArchive(name: string, artifact: string): Promise<string> {
   return cachedFolder(name, async (folder) => {
-    await Deno.writeTextFile(join(folder, "pom.xml"), projectFile([]));
+    await Deno.writeTextFile(join(folder, "pom.xml"), projectFile([], []));
     await fetchWithMaven(name, folder, ["dependency:unpack", `-Dartifact=${artifact}`]);
   });
 }
@@ -71,11 +78,14 @@ async function trustMachineCertificates(java: Program, javaHome: string): Promis
   await Deno.rename(unfinished, store);
 }
 
-function projectFile(artifacts: string[]): string {
+function projectFile(artifacts: string[], excluded: string[]): string {
+  const exclusions = excluded.map((it) => it.split(":")).map(([group, id]) =>
+    `<exclusion><groupId>${group}</groupId><artifactId>${id}</artifactId></exclusion>`
+  );
   const dependencies = artifacts.map((artifact) => {
     const [group, id, version] = artifact.split(":");
     return `<dependency><groupId>${group}</groupId><artifactId>${id}</artifactId>` +
-      `<version>${version}</version></dependency>`;
+      `<version>${version}</version><exclusions>${exclusions.join("")}</exclusions></dependency>`;
   });
   return `<project><modelVersion>4.0.0</modelVersion>
 <groupId>eddy</groupId><artifactId>jars</artifactId><version>1</version>

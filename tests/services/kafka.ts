@@ -4,7 +4,7 @@ import { freePort } from "./ports.ts";
 import { runProgram } from "./program.ts";
 import { startServer } from "./server.ts";
 
-const KAFKA_VERSION = "4.1.0";
+export const KAFKA_VERSION = "4.1.0";
 const CLUSTER_ID = "RWRkeVRlc3RDbHVzdGVyMQ";
 
 /** How a broker differs from the usual one. */

@@ -4,7 +4,7 @@ import { findJava, mavenArchive, QUICK_JVM_FLAGS } from "./java.ts";
 import { freePort } from "./ports.ts";
 import { startServer } from "./server.ts";
 
-const APICURIO_VERSION = "2.3.1.Final";
+export const APICURIO_VERSION = "2.3.1.Final";
 
 /** Starts an Apicurio registry that keeps its schemas in memory. `url` is its Confluent API. */
 export async function startRegistry() {

@@ -106,10 +106,12 @@ function framedReaderMaker(given: Format, decodeBare: MessageDecoder, layout: Re
       `its ${schema.name} is for ${schema.type}, but ${setting("format")} or ` +
         `${setting("schema")} says ${layout.format}; without them, each message tells its format`,
     );
+    // The notice waits for a message, since the schema may be a key's.
+    let hasMessage = false;
     const decode: MessageDecoder = (bytes, start, end, metadata, records) => {
       if (isRefused) return void records.push(refusal);
-      // Not before, since the schema may be a key's.
-      tell(format);
+      if (!hasMessage) tell(format);
+      hasMessage = true;
       return reader.decode(bytes, start, end, metadata, records);
     };
     return { decode, readKey: reader.readKey };

@@ -6,6 +6,7 @@ import { FieldReader, type Reading } from "../../formats/values/field_reader.ts"
 import { opened, parsePath, type Path } from "../../formats/values/path.ts";
 import { readAtPath } from "../../formats/values/plain_row.ts";
 import { BadRecord, type MessageMetadata, type RecordLayout } from "../../model/source.ts";
+import { setting } from "../../util/setting.ts";
 
 const COLUMN = /^@(?:(timestamp|topic|partition|offset)$|(key|headers)(?:$|[.[]))/;
 const TIME_MS_LIMIT = Date.UTC(10_000, 0);
@@ -76,7 +77,7 @@ function keyReader(
   read: ValueReader,
 ): MessageField["read"] {
   const binary = reader.refuse(
-    "the key is binary, not text",
+    `the key is binary, not text; one in a schema registry's framing needs ${setting("registry")}`,
   );
   let wasTold = false;
   return (_, key) => {

@@ -128,11 +128,11 @@ export function readIndex(index: number, count: number): number {
 }
 
 /** The elements in the next block of an array or a map. A negative count has a size behind it. */
-function readBlockCount(cursor: Cursor): number {
-  const count = Number(cursor.zigzag());
-  if (count < 0) cursor.skipVarint();
-  cursor.expectValues(Math.abs(count));
-  return Math.abs(count);
+export function readBlockCount(cursor: Cursor): number {
+  const zigzag = cursor.count(), count = (zigzag >>> 1) + (zigzag & 1);
+  if (zigzag & 1) cursor.skipVarint();
+  cursor.expectValues(count);
+  return count;
 }
 
 export function bytesValue(bytes: Uint8Array, logical: BytesMeaning | undefined): unknown {

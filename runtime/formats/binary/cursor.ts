@@ -17,6 +17,11 @@ const VALUES_PER_BYTE_MAX = 4;
 const VALUES_FOR_FREE = 4096;
 
 const ENDS_EARLY = new Malformed("it ends early");
+const NEGATIVE = new Malformed("a length or an index is negative");
+const TOO_DEEP = new Malformed(`it is nested deeper than the limit of ${NESTING_MAX} levels`);
+const TOO_MANY = new Malformed(
+  `it claims more than ${VALUES_PER_BYTE_MAX} values for each of its bytes`,
+);
 const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
 /** A place in some bytes. Each method moves it on, or throws {@linkcode Malformed}. */
@@ -96,13 +101,19 @@ export class Cursor {
   }
 
   skipVarint(): void {
-    this.#low();
+    if (this.bytes[this.at] < 0x80 && this.at < this.end) this.at++;
+    else this.#low();
   }
 
   /** A varint with no sign that is a tag or a length. */
   count(): number {
     const first = this.bytes[this.at];
     if (first < 0x80 && this.at < this.end) return this.at++, first;
+    return this.#longCount();
+  }
+
+  /** Apart from `count`, which must stay small enough to be inlined everywhere. */
+  #longCount(): number {
     const low = this.#low(), high = this.#high[0];
     if (high > 15) throw new Malformed("a length or a tag has more than 32 bits");
     return high * 2 ** 28 + low;
@@ -111,7 +122,7 @@ export class Cursor {
   /** A zigzag varint that is a length or an index. */
   zigzagCount(): number {
     const count = this.count();
-    if (count & 1) throw new Malformed("a length or an index is negative");
+    if (count & 1) throw NEGATIVE;
     return count >>> 1;
   }
 
@@ -162,8 +173,7 @@ export class Cursor {
 
   /** Begins a record or a collection, which `leave` ends. */
   enter(): void {
-    if (++this.depth <= NESTING_MAX) return;
-    throw new Malformed(`it is nested deeper than the limit of ${NESTING_MAX} levels`);
+    if (++this.depth > NESTING_MAX) throw TOO_DEEP;
   }
 
   leave(): void {
@@ -172,8 +182,7 @@ export class Cursor {
 
   /** Counts values that are about to be read. */
   expectValues(count: number): void {
-    if ((this.#valuesLeft -= count) >= 0) return;
-    throw new Malformed(`it claims more than ${VALUES_PER_BYTE_MAX} values for each of its bytes`);
+    if ((this.#valuesLeft -= count) < 0) throw TOO_MANY;
   }
 
   expectEnd(): void {

@@ -78,7 +78,7 @@ export async function openRecordFile(
       return {
         end: firstRow + starts.length,
         decode(start, end, conventions) {
-          const records = [];
+          const records: (Row | BadRecord)[] = [];
           for (let at = start - firstRow; at < end - firstRow; at++) {
             const decoded = decode(bytes, starts[at], ends[at], conventions);
             const list = decoded instanceof RecordList ? decoded.records : undefined;

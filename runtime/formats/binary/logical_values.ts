@@ -43,7 +43,12 @@ export function floorToMs(units: Whole, digits: SecondDigits): number {
 
 /** A decimal as a field holds it, if it needs no rounding. `units` must be exact. */
 export function shortDecimal(units: number, scale: number): Decimal | undefined {
-  for (; scale > 0 && Number.isInteger(units / 10); scale--) units /= 10;
+  // The remainder is quick only for 32 bits.
+  if (units === (units | 0)) {
+    let small = units | 0;
+    for (; scale > 0 && small % 10 === 0; scale--) small = small / 10 | 0;
+    units = small;
+  } else for (; scale > 0 && units % 10 === 0; scale--) units /= 10;
   return scale >= 0 && scale <= FIELD_DECIMALS ? new Decimal(units, scale) : undefined;
 }
 

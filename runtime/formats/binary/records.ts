@@ -1,7 +1,6 @@
 /** Makes rows of binary records, for any format whose schema says how to read them. */
 import type { Row } from "../../model/schema.ts";
 import { BadRecord, type MessageDecoder, SKIPPED } from "../../model/source.ts";
-import { requiredEnvelope } from "../envelopes/recognition.ts";
 import { createUnwrapper, mayBeEnvelope } from "../envelopes/unwrap.ts";
 import { tellAbsentColumns } from "../values/absent_columns.ts";
 import { type Conventions, NO_CONVENTIONS } from "../values/conventions.ts";
@@ -65,7 +64,6 @@ export function createPlainDecoder(schema: RecordSchema, shape: RowShape): Binar
 /** Scans each record in place, and reads any that the scanner declines as a plain value. */
 export function createBinaryDecoder(schema: RecordSchema, shape: RowShape): BinaryDecoder {
   const decodePlainly = createPlainDecoder(schema, shape);
-  if (mayBeEnvelope(schema.names) || requiredEnvelope(shape)) return decodePlainly;
   const { rule, layout: { columnWatcher } } = shape;
   const scanner = schema.compileScanner(shape);
   const ruleScanner = rule && schema.compileScanner(shape.narrowedTo(rule.reader));

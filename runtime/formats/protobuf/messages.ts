@@ -46,17 +46,23 @@ export function createFramedReader(text: SchemaText, shape: RowShape): FramedRea
   const file = new ProtoSchema(text), cursor = new Cursor();
   type Reader = { readonly schema: RecordSchema; decode?: MessageDecoder };
   const readers = new Map<number | string, Reader>();
+  let first: Reader | undefined;
+
+  function readerOf(key: number | string): Reader {
+    return readers.get(key) ?? readers.getOrInsert(key, {
+      schema: recordSchemaOf(file.messageAt(String(key).split(",").map(Number)), text.name),
+    });
+  }
 
   /** Leaves the cursor at the message. */
   function readerAt(bytes: Uint8Array, start: number, end: number): Reader | BadRecord {
     try {
       const count = cursor.reset(bytes, start, end).zigzagCount();
+      if (count === 0) return first ??= readerOf(0);
       if (count > NESTING_MAX) throw new Malformed(`it claims ${count} of them`);
-      let key: number | string = count === 0 ? 0 : cursor.zigzagCount();
+      let key: number | string = cursor.zigzagCount();
       for (let left = count - 1; left > 0; left--) key = `${key},${cursor.zigzagCount()}`;
-      return readers.get(key) ?? readers.getOrInsert(key, {
-        schema: recordSchemaOf(file.messageAt(String(key).split(",").map(Number)), text.name),
-      });
+      return readerOf(key);
     } catch (thrown) {
       if (thrown instanceof SchemaError) {
         return new BadRecord(`Protobuf ${text.name}: ${thrown.message}`);

@@ -27,7 +27,7 @@ function messageSource(type: ProtoMessage, wantsByName: WantsByName, code: Scann
   const before: string[] = [], cases: string[] = [], after: string[] = [];
   const declare = () => {
     const name = code.variable();
-    before.push(`let ${name};`);
+    before.push(`let ${name} = 0;`);
     return name;
   };
   const oneofs = new Map<string, string>();
@@ -40,6 +40,7 @@ function messageSource(type: ProtoMessage, wantsByName: WantsByName, code: Scann
       cases.push(`case ${field.number * 8 + it}:`);
     }
     if (isChosen) cases.push(`if (${isChosen}) return; ${isChosen} = true;`);
+    let element: string | undefined;
     if (!wants) cases.push(skipSource(field, mayBePacked, code));
     else if (field.count === "one" && wireType !== WireType.groupStart) {
       const isSeen = declare();
@@ -47,8 +48,11 @@ function messageSource(type: ProtoMessage, wantsByName: WantsByName, code: Scann
         `if (${isSeen}) return; ${isSeen} = true; ${valueSource(field.type, wants, code)}`,
       );
       after.push(`if (!${isSeen}) { ${code.fromConstant(wants, field.absent)} }`);
+    } else if ((element = collectionSource(field, wants, code, declare)) !== undefined) {
+      cases.push(element);
     } else {
-      const found = declare(), name = code.constant(field);
+      const found = code.variable(), name = code.constant(field);
+      before.push(`let ${found};`);
       cases.push(`${found} = ${code.constant(readField)}(${name}, tag, c, ${found});`);
       after.push(code.fromPlain(wants, `${code.constant(fieldValue)}(${name}, ${found}, c)`));
     }
@@ -68,6 +72,32 @@ function messageSource(type: ProtoMessage, wantsByName: WantsByName, code: Scann
     }
     ${after.join("\n")}
     c.leave();
+  }`;
+}
+
+/** For one element of a repeated field that is never packed, or one entry of a map with text keys. */
+function collectionSource(
+  field: ProtoField,
+  wants: readonly Want[],
+  code: ScannerSource,
+  declare: () => string,
+): string | undefined {
+  const reader = (field: ProtoField) => (wants: readonly Want[]) =>
+    wants.length === 0 ? skipSource(field, false, code) : valueSource(field.type, wants, code);
+  if (field.wireType !== WireType.sized) return undefined;
+  if (field.count !== "map") return code.elementSource(wants, reader(field), declare);
+  const [key, value] = (field.type as ProtoMessage).fields.values();
+  const tagOf = ({ number, wireType }: ProtoField) => number * 8 + wireType;
+  const read = (wants: readonly Want[]) =>
+    `{ const tag = c.count(); if (tag !== ${tagOf(value)}) return; ${reader(value)(wants)} }`;
+  const entry = key.type.kind === "string" && code.entrySource(wants, "c.count()", read, declare);
+  if (!entry) return undefined;
+  const stop = code.variable();
+  return `{
+    const ${stop} = c.count() + c.at;
+    if (c.count() !== ${tagOf(key)}) return;
+    ${entry}
+    if (c.at !== ${stop}) return;
   }`;
 }
 

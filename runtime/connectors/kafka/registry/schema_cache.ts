@@ -13,6 +13,9 @@ export class SchemaCache<Reader> {
   /** Apart, so that messages with made-up ids push out no reader. */
   readonly #refusals = new Map<number, { record: BadRecord; untilMs: number }>();
   readonly #fetches = new Map<number, Promise<void>>();
+  /** Messages come in runs of one schema. */
+  #lastId = -1;
+  #last: Reader | undefined;
 
   /** @param compile May throw a `SchemaError`. */
   constructor(
@@ -22,7 +25,10 @@ export class SchemaCache<Reader> {
   ) {}
 
   get(id: number): Reader | undefined {
-    return this.#readers.get(id);
+    if (id !== this.#lastId || this.#last === undefined) {
+      this.#last = this.#readers.get(this.#lastId = id);
+    }
+    return this.#last;
   }
 
   /** For an id that `get` lacks: why it has no reader, or a promise after which to ask again. */
