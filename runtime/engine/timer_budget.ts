@@ -5,6 +5,8 @@ import { tuning } from "../util/tuning.ts";
  * they cause. The rest stay due, so that checkpoints and heartbeats go on between two steps.
  */
 export class TimerBudget {
+  /** Whether slow handlers have used up the time. A stage then fires only its first round. */
+  isOverdue: () => boolean = () => false;
   /** By the number of the stage. There is no limit until the first `renew`. */
   readonly #left: Float64Array;
   #wasFull = true;
@@ -26,7 +28,9 @@ export class TimerBudget {
   }
 
   allows(stage: number): boolean {
-    return this.#left[stage] > 0 && (this.#wasFull || !this.isFull());
+    const left = this.#left[stage];
+    return left > 0 && (this.#wasFull || !this.isFull()) &&
+      (left >= tuning.timerWorkPerStep || !this.isOverdue());
   }
 
   spend(stage: number, work: number): void {

@@ -40,6 +40,8 @@ type LastCheckpoint = Pick<Manifest, "chains" | "checkpoint">;
 const PARTITIONS_SHOWN_MAX = 1024;
 /** More than a worker reads while a live result may wait. */
 const BACKLOG_RECORDS_MIN = 500_000;
+/** How long timers may fire past the end of a turn. A silent node would lose its lease. */
+const TIMERS_OVERRUN_MS = 200;
 
 /** The engine of one thread, as it starts from a checkpoint and is saved to the next. */
 export class Worker {
@@ -111,6 +113,7 @@ export class Worker {
   turn({ clock, untilMs, isHeldBack, hasBarrier }: Turn): boolean {
     const { dataflow, exchange } = this;
     dataflow.wallMs = clock.now();
+    dataflow.timerBudget.isOverdue = () => clock.elapsed() >= untilMs + TIMERS_OVERRUN_MS;
     // Other workers' watermarks make timers due, also while a barrier stops the sources.
     if (isHeldBack) dataflow.timerBudget.withdraw();
     else dataflow.timerBudget.renew();

@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { actor, field } from "eddy";
 import { count, tumbling, windowed } from "eddy/actors";
+import { LEASE_MS } from "../../runtime/cluster/cluster_store.ts";
 import { createJsonDecoder } from "../../runtime/formats/json/decoder.ts";
 import { planJob } from "../../runtime/model/plan.ts";
 import { tuning } from "../../runtime/util/tuning.ts";
@@ -67,6 +68,28 @@ Deno.test("timers that fall due together fire over many steps, with a checkpoint
     assert.ok(steps > 10 && worker.finished);
     assert.equal(output.rows.length + worker.outputBuffer.rowCount, KEYS);
   });
+});
+
+Deno.test("slow timers end their turn long before a lease would run out", () => {
+  let elapsedMs = 0, longestMs = 0;
+  const clock = { now: () => T0, elapsed: () => elapsedMs };
+  const worker = workerOn((event) =>
+    actor({
+      ...{ id: "slow", inputs: { event }, key: ["key"], state: {}, output: event.fields },
+      on: { event: (self) => self.wakeAt(T0 + 1) },
+      onTimer(self) {
+        elapsedMs += 0.5;
+        self.send({ key: self.key.key, ts: T0 });
+      },
+    })
+  );
+  for (let isBusy = true; isBusy;) {
+    const startMs = elapsedMs;
+    isBusy = worker.turn({ clock, untilMs: startMs + 5, isHeldBack: false, hasBarrier: false });
+    longestMs = Math.max(longestMs, elapsedMs - startMs);
+  }
+  assert.ok(longestMs < LEASE_MS / 3, `a turn took ${longestMs} ms`);
+  assert.equal(worker.outputBuffer.rowCount, KEYS);
 });
 
 Deno.test("timers stop once the output is full", () => {
