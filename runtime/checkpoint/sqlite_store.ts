@@ -1,11 +1,11 @@
 import { createHash } from "node:crypto";
 import { join } from "node:path";
 import { DatabaseSync } from "node:sqlite";
-import { setImmediate } from "node:timers/promises";
 import { makeFolder } from "../util/disk.ts";
 import { EddyError, messageOf, RunError } from "../util/errors.ts";
 import { setting } from "../util/setting.ts";
 import type { StateStore, StoreChanges, StoreOptions } from "./store.ts";
+import { yieldToIo } from "../util/system_clock.ts";
 
 const SCHEMA_VERSION = 1;
 const PAGE_BYTES = 32 * 1024;
@@ -144,7 +144,7 @@ class SqliteStore implements StateStore {
     for (const step of steps) {
       step();
       if (performance.now() < turnEndMs) continue;
-      await setImmediate();
+      await yieldToIo();
       turnEndMs = performance.now() + TURN_MS;
     }
     if (put.values().reduce((sum, bytes) => sum + bytes.length, 0) < LARGE_COMMIT_BYTES) return;
@@ -159,7 +159,7 @@ class SqliteStore implements StateStore {
       // Each step of the statement frees one page, and only `all` takes every step.
       this.database.prepare(`PRAGMA incremental_vacuum(${Math.min(left, RETURNED_PAGES_MAX)})`)
         .all();
-      await setImmediate();
+      await yieldToIo();
     }
   }
 

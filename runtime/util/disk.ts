@@ -3,7 +3,7 @@
  * costs several times the call itself. Syncs wait for the disk, and stay off the main thread.
  */
 import { dirname, resolve } from "node:path";
-import { setImmediate } from "node:timers/promises";
+import { yieldToIo } from "./system_clock.ts";
 
 /** Bytes to write, which may be made as they are needed. */
 export type Chunks = Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
@@ -53,7 +53,7 @@ export function createPause(): () => Promise<void> {
   let pausedAtMs = performance.now();
   return async () => {
     if (performance.now() - pausedAtMs < BUSY_MS_MAX) return;
-    await setImmediate();
+    await yieldToIo();
     pausedAtMs = performance.now();
   };
 }

@@ -1,4 +1,4 @@
-import { setImmediate, setTimeout as sleep } from "node:timers/promises";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { ByteFeed } from "../../formats/text/byte_feed.ts";
 import { Conventions } from "../../formats/values/conventions.ts";
 import { ENCODING_QUESTION } from "../../formats/text/encoding.ts";
@@ -14,6 +14,7 @@ import { findFiles, type FoundFile, isPipe } from "./input/find_files.ts";
 import { folderValuesOf } from "./input/folder_values.ts";
 import { binaryFormatOfFile } from "./binary_input/signature.ts";
 import { type TableLoader, TableRows } from "../tables/table_rows.ts";
+import { yieldToIo } from "../../util/system_clock.ts";
 
 const CHUNK_BYTES = 256 * 1024;
 const BUSY_MS_MAX = 5;
@@ -160,7 +161,7 @@ class TableFiles {
   /** Lets the stream go on. */
   async #pause(): Promise<void> {
     if (performance.now() - this.#pausedAtMs > BUSY_MS_MAX) {
-      await setImmediate();
+      await yieldToIo();
       this.#pausedAtMs = performance.now();
     }
     this.options.signal.throwIfAborted();

@@ -1,4 +1,3 @@
-import { setImmediate } from "node:timers/promises";
 import {
   type FileMetaData,
   parquetMetadataAsync,
@@ -12,6 +11,7 @@ import type { ByteSlices, Column } from "../format.ts";
 import { type ColumnTree, columnTreeOf, valueTypeOf, withNumberedFields } from "./column_tree.ts";
 import { createConverter } from "./conversion.ts";
 import { PARSERS } from "./values.ts";
+import { yieldToIo } from "../../util/system_clock.ts";
 
 /** The values of a time or date column from `fromMs` up to, but not including, `toMs`. */
 export interface ColumnSpan {
@@ -92,7 +92,7 @@ export class ParquetFile {
         for (const read of readers) read(from, row);
         return row;
       }).filter(isWanted);
-      await setImmediate();
+      await yieldToIo();
     }
   }
 
@@ -113,7 +113,7 @@ export class ParquetFile {
       const rows = await parquetReadObjects({ ...options, columns: [name] });
       if (rows.length !== end - start) throw new RangeError(`column ${name} lacks rows`);
       columns.set(name, rows.map((stored) => stored[name]));
-      await setImmediate();
+      await yieldToIo();
     }
     return { start, end, columns };
   }

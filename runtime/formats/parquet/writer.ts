@@ -1,10 +1,10 @@
-import { setImmediate } from "node:timers/promises";
 import { ByteWriter, ParquetWriter, type SchemaElement } from "hyparquet-writer";
 import { Decimal, FIELD_DECIMALS } from "../../model/decimal.ts";
 import { convertLeaves, type ValueType } from "../../model/columns.ts";
 import type { Row, ScalarKind } from "../../model/schema.ts";
 import { DAY_MS } from "../values/calendar.ts";
 import type { Column } from "../format.ts";
+import { yieldToIo } from "../../util/system_clock.ts";
 
 // Encoding a group holds up all other work, and a reader takes one whole into memory.
 const GROUP_ROWS_MAX = 16_384;
@@ -103,7 +103,7 @@ export async function encodeParquet(
       )),
       rowGroupSize: GROUP_ROWS_MAX,
     });
-    await setImmediate();
+    await yieldToIo();
   }
   await file.finish();
   return new Uint8Array(bytes.getBuffer());

@@ -1,4 +1,4 @@
-import { setImmediate } from "node:timers/promises";
+import { yieldToIo } from "../../util/system_clock.ts";
 
 const CHUNK_LENGTH = 256 * 1024;
 
@@ -17,7 +17,7 @@ export async function* encodeLines<Item>(
     if (text.length < CHUNK_LENGTH) continue;
     yield encoder.encode(text);
     text = "";
-    await setImmediate();
+    await yieldToIo();
   }
   if (text !== "") yield encoder.encode(text);
 }

@@ -1,4 +1,3 @@
-import { setImmediate } from "node:timers/promises";
 import type { ByteFeed } from "../../../formats/text/byte_feed.ts";
 import { type Answers, Conventions } from "../../../formats/values/conventions.ts";
 import { RecordReader, type TextPlace } from "../../../formats/text/record_reader.ts";
@@ -16,6 +15,7 @@ import {
 import { openFileFeed } from "./file_feed.ts";
 import type { FoundFile } from "./find_files.ts";
 import { Floors } from "./floors.ts";
+import { yieldToIo } from "../../../util/system_clock.ts";
 
 const CHUNK_BYTES = 256 * 1024;
 const BUSY_MS_MAX = 20;
@@ -128,7 +128,7 @@ export class FirstPass {
   /** Lets timers and Ctrl-C through. Scans that run side by side pause together. */
   readonly pause = async (): Promise<void> => {
     if (performance.now() - this.#pausedAtMs > BUSY_MS_MAX) {
-      await (this.#pausing ??= setImmediate().then(() => {
+      await (this.#pausing ??= yieldToIo().then(() => {
         this.#pausedAtMs = performance.now();
         this.#pausing = undefined;
       }));
