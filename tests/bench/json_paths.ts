@@ -3,7 +3,12 @@ import { takePendingIds } from "../../runtime/codec/pending_ids.ts";
 import { openFileSource } from "../../runtime/connectors/files/file_source.ts";
 import { createJsonMessageDecoder } from "../../runtime/formats/json/message_decoder.ts";
 import { field, type Row } from "../../runtime/model/schema.ts";
-import { BadRecord, type MessageMetadata, type RecordLayout } from "../../runtime/model/source.ts";
+import {
+  BadRecord,
+  type MessageMetadata,
+  type RecordLayout,
+  SkippedRecord,
+} from "../../runtime/model/source.ts";
 
 const COUNT = Number(Deno.args[0] ?? 100_000);
 const ROUNDS = 7;
@@ -37,12 +42,19 @@ const nested = (order: Order) => ({
   device: { os: order.device_system, build: order.device_build },
   meta: { times: { created: order.created_at }, via: order.origin_name },
 });
-const changed = (after: object) => (
-  { before: null, after, source: { connector: "postgresql", table: "orders" }, op: "c", ts_ms: 1 }
+const changed = (after: object, op = "c") => (
+  { before: null, after, source: { connector: "postgresql", table: "orders" }, op, ts_ms: 1 }
 );
+const packed = (order: Order) => {
+  const cents = order.total_amount * 100;
+  return { ...order, total_amount: Uint8Array.of(cents >> 16, cents >> 8, cents).toBase64() };
+};
+const DECIMAL = { name: "org.apache.kafka.connect.data.Decimal", parameters: { scale: "2" } };
 const ROW_SCHEMA = Object.keys(orderOf(0)).map((field) =>
   field === "created_at"
     ? { type: "int64", optional: false, name: "io.debezium.time.Timestamp", version: 1, field }
+    : field === "total_amount"
+    ? { type: "bytes", ...DECIMAL, field }
     : { type: "string", optional: true, field }
 );
 const SCHEMA = {
@@ -62,13 +74,31 @@ const FORMS: Record<string, { of(order: Order): unknown; columns?: Record<string
     },
   },
   "serialised twice": { of: (order) => JSON.stringify(order) },
-  "Debezium": { of: changed },
-  "Debezium with schema": { of: (order) => ({ schema: SCHEMA, payload: changed(order) }) },
+  "CloudEvents": {
+    of: (data) => ({ specversion: "1.0", id: data.order_id, source: "/shop", type: "order", data }),
+  },
+  "kcat": {
+    of: (order) => ({
+      topic: "orders",
+      partition: 0,
+      offset: order.device_build,
+      ts: order.created_at,
+      key: null,
+      payload: JSON.stringify(order),
+    }),
+  },
+  "Debezium": { of: (order) => changed(order) },
+  "Debezium, 3 in 7 updates": { of: (order) => changed(order, order.device_build % 2 ? "u" : "c") },
+  "Debezium with schema": { of: (order) => ({ schema: SCHEMA, payload: changed(packed(order)) }) },
 };
 
 function countRows(records: readonly (Row | BadRecord)[]): number {
   takePendingIds();
-  for (const record of records) if (record instanceof BadRecord) throw new Error(record.error);
+  for (const record of records) {
+    if (record instanceof BadRecord && !(record instanceof SkippedRecord)) {
+      throw new Error(record.error);
+    }
+  }
   return records.length;
 }
 
@@ -101,7 +131,8 @@ function messageReader(bytes: Uint8Array, layout: RecordLayout): () => number {
 
 const folder = Deno.makeTempDirSync({ prefix: "eddy-bench-" });
 const forms = Object.entries(FORMS).map(([name, { of, columns = {} }], index) => {
-  const count = index < 2 ? COUNT : Math.ceil(COUNT / 20), path = `${folder}/${index}.jsonl`;
+  const count = name.endsWith("schema") ? Math.ceil(COUNT / 2) : COUNT,
+    path = `${folder}/${index}.jsonl`;
   const lines = Array.from({ length: count }, (_, at) => `${JSON.stringify(of(orderOf(at)))}\n`);
   const bytes = new TextEncoder().encode(lines.join(""));
   Deno.writeFileSync(path, bytes);

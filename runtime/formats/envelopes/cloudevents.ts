@@ -20,6 +20,7 @@ export const cloudEvents: Envelope = {
   ]),
   bodyKeys: ["data"],
   marks: [["specversion"]],
+  decidedBy: {},
   matches: (value) =>
     Object.hasOwn(value, "specversion") &&
     ["type", "data", "data_base64"].some((key) => Object.hasOwn(value, key)),

@@ -12,6 +12,7 @@ export const connect: Envelope = {
   keys: new Set(["schema", "payload"]),
   bodyKeys: ["payload"],
   marks: [["schema", "payload"]],
+  decidedBy: { schema: "bytes" },
   matches: isConnectMessage,
   open(message) {
     const payload = convertedPayload(message);
@@ -35,12 +36,16 @@ function isConnectMessage(value: PlainObject): boolean {
 /** The parser gives equal schemas as one object. */
 const conversions = new WeakMap<object, Conversion | undefined>();
 
-function convertedPayload({ schema, payload }: PlainObject): unknown {
-  if (!isPlainObject(schema)) return payload;
-  return applied(conversions.getOrInsertComputed(schema, conversionOf), payload);
+/** What a message's schema makes of its payload. */
+export function payloadConversion({ schema }: PlainObject): Conversion | undefined {
+  return isPlainObject(schema) ? conversions.getOrInsertComputed(schema, conversionOf) : undefined;
 }
 
-function applied(conversion: Conversion | undefined, value: unknown): unknown {
+function convertedPayload(message: PlainObject): unknown {
+  return applied(payloadConversion(message), message.payload);
+}
+
+export function applied(conversion: Conversion | undefined, value: unknown): unknown {
   return conversion === undefined || value === null ? value : conversion(value);
 }
 
@@ -53,8 +58,14 @@ function conversionOf(schema: unknown): Conversion | undefined {
   if (type === "struct") return structConversion(schema.fields);
   if (type === "map") return mapConversion(conversionOf(schema.keys), conversionOf(schema.values));
   const ofItem = type === "array" ? conversionOf(schema.items) : undefined;
-  return ofItem &&
-    ((value) => Array.isArray(value) ? value.map((item) => applied(ofItem, item)) : value);
+  return ofItem && arrayConversion(ofItem);
+}
+
+function arrayConversion(ofItem: Conversion): Conversion {
+  const convert: Conversion = (value) =>
+    Array.isArray(value) ? value.map((item) => applied(ofItem, item)) : value;
+  convert.inner = (step) => typeof step === "number" ? ofItem : undefined;
+  return convert;
 }
 
 function structConversion(fields: unknown): Conversion | undefined {
@@ -64,7 +75,7 @@ function structConversion(fields: unknown): Conversion | undefined {
     return conversion && typeof key === "string" ? [{ key, conversion }] : [];
   });
   if (converted.length === 0) return undefined;
-  return (value) => {
+  const convert: Conversion = (value) => {
     if (!isPlainObject(value)) return value;
     const struct = { ...value };
     for (const { key, conversion } of converted) {
@@ -72,6 +83,8 @@ function structConversion(fields: unknown): Conversion | undefined {
     }
     return struct;
   };
+  convert.inner = (step) => converted.findLast(({ key }) => key === step)?.conversion;
+  return convert;
 }
 
 /** A map whose keys are not strings is written as an array of pairs. */

@@ -11,6 +11,11 @@ export interface Change {
   readonly after: unknown;
 }
 
+/** Debezium's CloudEventsConverter moves the operation to this attribute of the event. */
+export const OP_ATTRIBUTE = "iodebeziumop";
+/** Where the transformation ExtractNewRecordState says what became of a row. */
+export const FLATTENED_KEYS = ["__op", "__deleted"];
+
 const OPERATIONS = new Map<unknown, Change["operation"]>([
   ["r", "snapshot"],
   ["c", "insert"],
@@ -39,6 +44,7 @@ export const debezium: Envelope = {
   ]),
   bodyKeys: ["after", "before"],
   marks: [["op", "after"], ["op", "before"], ["op", "source", "ts_ms"]],
+  decidedBy: { op: "bytes", before: "type", after: "type", source: "type" },
   matches: (value, around) => changeOf(value, around) !== undefined,
   open(event, around) {
     const { operation, after } = changeOf(event, around)!;
@@ -51,8 +57,7 @@ export const debezium: Envelope = {
 
 /** The change that a value tells of, if it is a change event. */
 export function changeOf(event: PlainObject, around: readonly Surroundings[]): Change | undefined {
-  // Debezium's CloudEventsConverter moves the operation to an attribute of the event.
-  const op = event.op ?? around.find(({ values }) => values.iodebeziumop)?.values.iodebeziumop;
+  const op = event.op ?? around.find(({ values }) => values[OP_ATTRIBUTE])?.values[OP_ATTRIBUTE];
   const operation = OPERATIONS.get(op), { before = null, after = null } = event;
   const isRow = (row: unknown) =>
     row === null || isPlainObject(row) || (typeof row === "string" && row.startsWith("{"));
@@ -64,7 +69,7 @@ export function changeOf(event: PlainObject, around: readonly Surroundings[]): C
 
 /** Whether a record is a change event that the transformation ExtractNewRecordState has opened. */
 export function isFlattenedChange(record: PlainObject): boolean {
-  return Object.hasOwn(record, "__op") || Object.hasOwn(record, "__deleted");
+  return FLATTENED_KEYS.some((key) => Object.hasOwn(record, key));
 }
 
 /** What stands for such a record, unless it adds a row. */

@@ -14,6 +14,13 @@ export const kcat: Envelope = {
   ]),
   bodyKeys: ["payload"],
   marks: [["topic", "partition", "offset", "payload"]],
+  decidedBy: { topic: "type", partition: "type", offset: "type", ts: "type", headers: "names" },
+  aliases: {
+    "@topic": "topic",
+    "@partition": "partition",
+    "@offset": "offset",
+    "@timestamp": "ts",
+  },
   matches: ({ topic, partition, offset, payload }) =>
     typeof topic === "string" && partition instanceof NumberSource &&
     offset instanceof NumberSource && payload !== undefined,

@@ -3,23 +3,35 @@
 import { BadRecord } from "../../model/source.ts";
 import { DAY_MS } from "../values/calendar.ts";
 import { unscaledDecimal, wholeNumberOf } from "../values/connect_values.ts";
-import { isPlainObject } from "../values/path.ts";
+import { isPlainObject, type PathStep } from "../values/path.ts";
 import { formatDate, formatTime } from "../values/time_output.ts";
 
 /** Turns a plain value that is not null into the one that it stands for, or a `BadRecord`. */
-export type Conversion = (value: unknown) => unknown;
+export interface Conversion {
+  (value: unknown): unknown;
+  /** For a struct or an array, which keeps its form: the conversion of one member. */
+  inner?(step: PathStep): Conversion | undefined;
+  /** For the types that can also be read in place. */
+  type?: LogicalType;
+}
+
+export type LogicalType =
+  | { readonly name: "timestamp"; readonly decimals: number; readonly isLocal: boolean }
+  | { readonly name: "date" }
+  | { readonly name: "decimal"; readonly scale: number };
 
 const FIRST_MS = Date.parse("0001-01-01T00:00:00Z");
-const END_MS = Date.parse("+010000-01-01T00:00:00Z");
+export const END_MS = Date.parse("+010000-01-01T00:00:00Z");
 const OUT_OF_RANGE = new BadRecord("is outside the years 1 to 9999");
 const NO_COUNT = new BadRecord("is a time by its schema, but is not a whole number");
 
 /** Some converters write a time as text, whatever its schema says. That is left as it is. */
-function counted(convert: (count: bigint) => unknown): Conversion {
-  return (value) => {
+function counted(convert: (count: bigint) => unknown, type?: LogicalType): Conversion {
+  const conversion = (value: unknown) => {
     const count = wholeNumberOf(value);
     return count !== undefined ? convert(count) : typeof value === "string" ? value : NO_COUNT;
   };
+  return Object.assign(conversion, { type });
 }
 
 /** Whole seconds, rounded down, and the text of the fraction. */
@@ -34,7 +46,7 @@ function timestamp(decimals: number, zone: "Z" | ""): Conversion {
     const [seconds, fraction] = splitSeconds(count, decimals), ms = seconds * 1000;
     if (!(ms >= FIRST_MS && ms < END_MS)) return OUT_OF_RANGE;
     return `${formatTime(ms).slice(0, -1)}${fraction}${zone}`;
-  });
+  }, { name: "timestamp", decimals, isLocal: zone === "" });
 }
 
 /** MySQL's TIME may be negative, or longer than a day. */
@@ -50,7 +62,7 @@ function timeOfDay(decimals: number): Conversion {
 const day = counted((count) => {
   const ms = Number(count) * DAY_MS;
   return ms >= FIRST_MS && ms < END_MS ? formatDate(ms) : OUT_OF_RANGE;
-});
+}, { name: "date" });
 
 const CONVERSIONS = new Map<string, Conversion>(Object.entries({
   "org.apache.kafka.connect.data.Date": day,
@@ -76,5 +88,8 @@ export function logicalTypeConversion(
   // With decimal.format=NUMERIC it is a JSON number. No base64 has a point or a minus.
   const isPlain = (value: unknown) =>
     typeof value === "string" ? /^-?\d+\.\d+$|^-\d+$/.test(value) : !(value instanceof Uint8Array);
-  return (value) => isPlain(value) ? value : unscaledDecimal(value, parameters?.scale);
+  const convert: Conversion = (value) =>
+    isPlain(value) ? value : unscaledDecimal(value, parameters?.scale);
+  convert.type = { name: "decimal", scale: Number(wholeNumberOf(parameters?.scale)) };
+  return convert;
 }

@@ -7,7 +7,7 @@ import type { PlainObject, Surroundings } from "../values/plain_row.ts";
 import type { RowShape } from "../values/row_shape.ts";
 import { cloudEvents } from "./cloudevents.ts";
 import { connect } from "./connect.ts";
-import { debezium } from "./debezium.ts";
+import { debezium, OP_ATTRIBUTE } from "./debezium.ts";
 import type { Envelope } from "./envelope.ts";
 import { kcat } from "./kcat.ts";
 
@@ -20,7 +20,22 @@ export function requiredEnvelope({ layout }: RowShape): Envelope | undefined {
 
 /** Whether an object with these keys has the marks of an envelope. */
 export function mayBeEnvelope(keys: readonly string[]): boolean {
-  return ENVELOPES.some(({ marks }) => marks.some((mark) => mark.every((it) => keys.includes(it))));
+  return ENVELOPES.some((envelope) => hasMarks(keys, envelope));
+}
+
+/** The envelopes that an object with these keys may be, depending on its values. */
+export function possibleEnvelopes(
+  shape: RowShape,
+  keys: readonly string[],
+  around: readonly Surroundings[],
+): Envelope[] {
+  const hasOuterOp = around.some(({ values }) => values[OP_ATTRIBUTE]);
+  const allKeys = hasOuterOp ? [...keys, "op"] : keys, isBare = keys.join() === "payload";
+  return envelopesOf(shape).filter((it) => hasMarks(allKeys, it) || (isBare && it === connect));
+}
+
+function hasMarks(keys: readonly string[], { marks }: Envelope): boolean {
+  return marks.some((mark) => mark.every((key) => keys.includes(key)));
 }
 
 /** A dump is no form of message, so it is opened whatever the format of its messages. */

@@ -22,7 +22,7 @@ export { mayBeEnvelope } from "./recognition.ts";
 /** The most envelopes around one record. */
 export const ENVELOPES_MAX = 8;
 
-interface Layer extends Surroundings {
+export interface Layer extends Surroundings {
   readonly envelope: Envelope;
 }
 
@@ -94,9 +94,7 @@ export function createUnwrapper(
         envelope,
         () => readers.some((reader) => goesIntoBody(reader, envelope)),
       ),
-      lacksSchema: envelope === connect
-        ? !value.schema
-        : envelope === debezium && !around.some((it) => it.envelope === connect),
+      lacksSchema: lacksSchema(envelope, value, around),
     };
     return unwrap(content.body, [layer, ...around], visitor);
   }
@@ -142,6 +140,13 @@ export function createUnwrapper(
       unwrap(message, [], (record, around) => readRow(record, conventions, around)),
     visit: (message, visitor) => unwrap(message, [], visitor),
   };
+}
+
+/** Whether an envelope is from Kafka Connect, and no schema says what its values mean. */
+export function lacksSchema(envelope: Envelope, value: PlainObject, around: readonly Layer[]) {
+  return envelope === connect
+    ? !value.schema
+    : envelope === debezium && !around.some((it) => it.envelope === connect);
 }
 
 /** An array with nothing like a record in it is one bad record, and not many. */

@@ -5,6 +5,7 @@ import { NO_CONVENTIONS } from "../values/conventions.ts";
 import { looseName } from "../values/names.ts";
 import { RecordList } from "../values/record_list.ts";
 import { RowShape } from "../values/row_shape.ts";
+import { EnvelopeLayouts } from "./envelope_scanner.ts";
 import { withLearnedLayout } from "./layout_scanner.ts";
 import { firstKeyOf } from "./path_tree.ts";
 import { createPlainJsonDecoder } from "./reference_decoder.ts";
@@ -30,7 +31,7 @@ export function createStreamDecoder(layout: RecordLayout): RecordDecoder {
 
 /** Scans each record in place, and leaves any that it declines to the reference implementation. */
 export function createJsonRowDecoder(shape: RowShape): TextDecoding {
-  if (requiredEnvelope(shape)) return createPlainJsonDecoder(shape);
+  const envelopes = new EnvelopeLayouts(shape);
   const looseKeys = new Map<string, string>();
   const columnsDiffer = new Set([...shape.declared].map(looseName)).size === shape.declared.size;
   const { rule, layout: { columnWatcher: watcher } } = shape;
@@ -41,15 +42,21 @@ export function createJsonRowDecoder(shape: RowShape): TextDecoding {
     return hasPaths ? withLearnedLayout(shape, scan) : scan;
   };
   let scan = compileScanner(), scanRule = ruleShape && compileJsonScanner(ruleShape);
-  const decodePlainly = createPlainJsonDecoder(shape, (key, { column }) => {
+  const decodeByReference = createPlainJsonDecoder(shape, (key, { column }) => {
     if (!columnsDiffer || looseKeys.has(key)) return;
     if (looseKeys.size === LOOSE_KEYS_MAX || key.length > LOOSE_KEY_LENGTH_MAX) return;
     looseKeys.set(key, column);
     scan = compileScanner();
     scanRule = ruleShape && compileJsonScanner(ruleShape, looseKeys);
   });
+  const decodePlainly: TextDecoding = (bytes, start, end, conventions) => {
+    const decoded = decodeByReference(bytes, start, end, conventions);
+    envelopes.learn(bytes, start, end, decoded);
+    return decoded;
+  };
 
-  function withoutWatcher(): TextDecoding {
+  function withoutEnvelopeLayouts(): TextDecoding {
+    if (requiredEnvelope(shape)) return decodePlainly;
     if (rule === undefined) {
       return (bytes, start, end, conventions) =>
         scan(bytes, start, end, conventions) ?? decodePlainly(bytes, start, end, conventions);
@@ -73,8 +80,10 @@ export function createJsonRowDecoder(shape: RowShape): TextDecoding {
     };
   }
 
-  const decode = withoutWatcher();
+  const decodeOther = withoutEnvelopeLayouts();
+  const decode: TextDecoding = (bytes, start, end, conventions) =>
+    envelopes.scan(bytes, start, end, conventions) ?? decodeOther(bytes, start, end, conventions);
   if (!watcher?.isEager) return decode;
   return (bytes, start, end, conventions) =>
-    (watcher.isEager ? decodePlainly : decode)(bytes, start, end, conventions);
+    (watcher.isEager ? decodeByReference : decode)(bytes, start, end, conventions);
 }

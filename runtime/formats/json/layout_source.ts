@@ -6,9 +6,17 @@ import type { RowShape } from "../values/row_shape.ts";
 import type { Part } from "./line_layout.ts";
 import { FIND_STRING_END, IS_NULL, usualValueSource, VALUE_SCOPE } from "./value_source.ts";
 
+/** A longer literal, such as a schema, is compared in a loop. */
+const UNROLLED_BYTES_MAX = 96;
+
 /** Compiles the source of a function, in which `partsSource` and the shape's `Row` may be used. */
-export function compileWithShape(shape: RowShape, source: string, more: object = {}): unknown {
-  const { Row, wanted } = shape, scope = { ...VALUE_SCOPE, Row, wanted, findLineEnd, ...more };
+export function compileWithShape(
+  shape: Pick<RowShape, "Row" | "wanted">,
+  source: string,
+  more: object = {},
+): unknown {
+  const { Row, wanted } = shape,
+    scope = { ...VALUE_SCOPE, Row, wanted, findLineEnd, hasBytesAt, ...more };
   const readers = wanted.map((_, i) =>
     `const reader${i} = wanted[${i}], absent${i} = reader${i}.absent;`
   );
@@ -20,15 +28,22 @@ export function compileWithShape(shape: RowShape, source: string, more: object =
 
 /**
  * Reads the parts at `p` into `v0`, `v1`…, and leaves the block `line` at anything unusual.
+ * @param literals Takes the long literals. The source expects them in its scope, by this name.
  * @param giveUp The statement for text between values that is not as the parts say.
  */
 export function partsSource(
   parts: readonly Part[],
   wanted: readonly FieldReader[],
+  literals?: DataView[],
   giveUp = "break line",
 ): string {
   return parts.map((part) => {
-    if (part.kind === "literal") return passSource(part.bytes, giveUp);
+    if (part.kind === "literal") return passSource(part.bytes, giveUp, literals);
+    if (part.kind === "place") {
+      return part.readers.map((it) => `at${wanted.indexOf(it)} = p;`).join("");
+    }
+    if (part.kind === "start") return `if (${differsSource(part.with)}) ${giveUp};`;
+    if (part.kind === "text") return textSource(partsSource(part.parts, wanted, literals));
     const { depth } = part;
     if (part.kind === "more items") {
       return `while (b[p] === 44) { if (b[++p] === 32) p++; ${skipSource(depth)} }`;
@@ -41,7 +56,7 @@ export function partsSource(
     return `passed${depth}: {
       const first = p;
       likely${depth}: {
-        ${partsSource(part.likely, wanted, `break likely${depth}`)}
+        ${partsSource(part.likely, wanted, literals, `break likely${depth}`)}
         break passed${depth};
       }
       p = first;
@@ -51,15 +66,46 @@ export function partsSource(
 }
 
 /** Moves `p` past `literal`. */
-function passSource(literal: Uint8Array, giveUp: string): string {
+function passSource(literal: Uint8Array, giveUp: string, literals?: DataView[]): string {
   const view = new DataView(literal.buffer), { length } = literal;
   const tests = length < 4
-    ? Array.from(literal, (byte, at) => `b[p + ${at}] !== ${byte}`)
+    ? [differsSource(literal)]
+    : literals && length > UNROLLED_BYTES_MAX
+    ? [`!hasBytesAt(words, p, literals[${literals.push(view) - 1}])`]
     : Array.from({ length: Math.ceil(length / 4) }, (_, word) => {
       const at = Math.min(word * 4, length - 4);
       return `words.getInt32(p + ${at}, true) !== ${view.getInt32(at, true)}`;
     });
   return `if (p + ${length} > end || ${tests.join(" || ")}) ${giveUp}; p += ${length};`;
+}
+
+function differsSource(start: Uint8Array | "digit"): string {
+  if (start === "digit") return "!(b[p] >= 48 && b[p] <= 57)";
+  return Array.from(start, (byte, at) => `b[p + ${at}] !== ${byte}`).join(" || ");
+}
+
+/** Compares eight bytes at a time. Only zeros and NaN would mislead, and JSON has neither. */
+function hasBytesAt(words: DataView, start: number, literal: DataView): boolean {
+  const last = literal.byteLength - 8;
+  for (let at = 0; at < last; at += 8) {
+    if (words.getFloat64(start + at, true) !== literal.getFloat64(at, true)) return false;
+  }
+  return words.getFloat64(start + last, true) === literal.getFloat64(last, true);
+}
+
+/** Runs `inner` on the content of the string at `p`, which `texts` holds from then on. */
+function textSource(inner: string): string {
+  return `{
+    const first = texts.end, next = texts.add(b, p, end);
+    if (next < 0) break line;
+    {
+      const b = texts.bytes, words = texts.words, end = texts.end;
+      p = first;
+      ${inner}
+      if (p !== end) break line;
+    }
+    p = next;
+  }`;
 }
 
 /** Moves `q` past the value at `p`, which must not span lines. */

@@ -18,7 +18,13 @@ export type Part =
     readonly likely?: readonly Part[];
   }
   /** Any number of items after the last that is read. */
-  | { readonly kind: "more items"; readonly depth: number };
+  | { readonly kind: "more items"; readonly depth: number }
+  /** The start of a value that is read once all parts have fitted. It takes no bytes. */
+  | { readonly kind: "place"; readonly readers: readonly FieldReader[] }
+  /** How the next value starts, which shows its type. It takes no bytes. */
+  | { readonly kind: "start"; readonly with: Uint8Array | "digit" }
+  /** A string that holds JSON with these parts. */
+  | { readonly kind: "text"; readonly parts: readonly Part[] };
 
 /** Where a value lies. An item of an array has no key. */
 interface Member {
@@ -57,7 +63,7 @@ export function layoutOf(shape: RowShape, line: Uint8Array): readonly Part[] | u
 }
 
 /** Parts of a sample, with the text between them as literals. */
-class PartList {
+export class PartList {
   readonly #parts: Part[] = [];
 
   constructor(private readonly line: Uint8Array, private literalStart: number) {}
@@ -75,11 +81,11 @@ class PartList {
 }
 
 /** Its methods tell whether lines like it can be read by their layout. */
-class Sample {
+export class Sample {
   readonly read = new Set<FieldReader>();
   #likelyValues = 0;
 
-  constructor(private readonly line: Uint8Array) {}
+  constructor(protected readonly line: Uint8Array) {}
 
   addParent(parts: PartList, node: PathNode, start: number): boolean {
     const isObject = this.line[start] === 0x7b;
@@ -91,12 +97,12 @@ class Sample {
       return new Set(members.map(({ key }) => key)).size === members.length &&
         members.every(({ key, start, end }) =>
           !node.doubtfulKeys.has(key) &&
-          this.#addValue(parts, node.keys.get(key) ?? unread, start, end)
+          this.addValue(parts, node.keys.get(key) ?? unread, start, end)
         );
     }
     const count = Math.max(...node.indexes.keys()) + 1;
     const areGood = members.slice(0, count).every(({ start, end }, index) =>
-      this.#addValue(parts, node.indexes.get(index) ?? unread, start, end)
+      this.addValue(parts, node.indexes.get(index) ?? unread, start, end)
     );
     if (members.length >= count) {
       const rest = { kind: "more items", depth: unread.depth } as const;
@@ -105,7 +111,7 @@ class Sample {
     return areGood;
   }
 
-  #addValue(parts: PartList, node: PathNode, start: number, end: number): boolean {
+  protected addValue(parts: PartList, node: PathNode, start: number, end: number): boolean {
     const { readers, depth } = node;
     if (node.isParent) {
       // A null stays in the literal, and its fields are absent.
@@ -128,7 +134,7 @@ class Sample {
 }
 
 /** The members of a valid object or array. */
-function membersAt(line: Uint8Array, opening: number): Member[] {
+export function membersAt(line: Uint8Array, opening: number): Member[] {
   const members: Member[] = [];
   for (let at = skipSpace(line, opening + 1); line[at] !== line[opening] + 2;) {
     let key = "";

@@ -1,6 +1,6 @@
 import type { FieldReader } from "../values/field_reader.ts";
 import { looseName } from "../values/names.ts";
-import { parsePath, type PathStep } from "../values/path.ts";
+import { parsePath, type Path, type PathStep } from "../values/path.ts";
 import type { RowShape } from "../values/row_shape.ts";
 
 /** A value of a record that the paths of wanted fields reach. Generated code follows these. */
@@ -25,6 +25,13 @@ export class PathNode {
       ? this.indexes.getOrInsertComputed(step, make)
       : this.keys.getOrInsertComputed(step, make);
   }
+
+  /** The node at which a path ends, if it goes on from this one at the step `from`. */
+  descendant(path: Path, from: number): PathNode {
+    if (from === path.steps.length) return this;
+    for (const { key } of path.keys[from].slice(from === 0 ? 1 : 0, -1)) this.doubtfulKeys.add(key);
+    return this.child(path.steps[from]).descendant(path, from + 1);
+  }
 }
 
 /** The tree has a key for every declared column, spelled whole, and the steps of wanted paths. */
@@ -32,15 +39,9 @@ export function pathTreeOf({ wanted, declared }: RowShape): PathNode {
   const root = new PathNode(0);
   for (const column of declared) root.child(column);
   for (const reader of wanted) {
-    const { steps, keys } = parsePath(reader.column);
+    const path = parsePath(reader.column);
     root.child(reader.column).readers.push(reader);
-    if (steps.length === 1) continue;
-    let node = root;
-    for (const [at, step] of steps.entries()) {
-      for (const { key } of keys[at].slice(at === 0 ? 1 : 0, -1)) node.doubtfulKeys.add(key);
-      node = node.child(step);
-    }
-    node.readers.push(reader);
+    if (path.steps.length > 1) root.descendant(path, 0).readers.push(reader);
   }
   const spellings = wanted.flatMap(({ column }) => [column, firstKeyOf(column)]);
   for (const key of root.keys.keys().filter((key) => !declared.has(key))) {

@@ -52,9 +52,7 @@ export function createPlainRowReader(
       if (path.steps.length === 1 && around.length === 0) onLooseKey?.(found[0], reader);
       return followPath(record[found[0]], path, next);
     }
-    // A job's `id` or `source` is not the envelope's, unless a user has said where to look.
-    const isGiven = path.steps.length > 1 || path.text.startsWith("@") ||
-      Object.hasOwn(layout.columns, reader.name);
+    const isGiven = isGivenPath(layout, reader, path);
     for (const { values, servesAll } of around) {
       const outer = isGiven || servesAll ? followExactly(values, path) : NO_START;
       if (outer !== NO_START) return outer;
@@ -98,6 +96,11 @@ export function createPlainRowReader(
     }
     return shape.makeRow(values);
   };
+}
+
+/** A job's `id` or `source` is not the envelope's, unless a user has said where to look. */
+export function isGivenPath({ columns }: RowLayout, { name }: FieldReader, path: Path): boolean {
+  return path.steps.length > 1 || path.text.startsWith("@") || Object.hasOwn(columns, name);
 }
 
 /**
