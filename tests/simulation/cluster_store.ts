@@ -73,7 +73,8 @@ export class SimulatedClusterStore implements Server {
 
   /** The same blobs, for a process that has them to itself. */
   async openAlone(process: Process): Promise<StateStore> {
-    const generation = await process.call(this, () => ++this.#generation);
+    // The late request of a dead process gets no lease, since its successor has it.
+    const generation = await process.call(this, () => process.isDead ? 0 : ++this.#generation);
     const store = this.connect(process);
     return { ...store, commit: (changes) => store.commit(generation, changes) };
   }
