@@ -73,6 +73,8 @@ Deno.test("with no registry, framed JSON is read, and other framed messages ask 
   using source = await open();
   assert.deepEqual(await source.one(inFrame(9, JSON.stringify(ROW))), ROW);
   assert.match(await source.one(inFrame(9, avroSale())), /schema 9 .* add --registry URL/);
+  assert.match(await source.one(avroSale()), /is binary.*add --schema sales=FILE/);
+  assert.match(await source.one(`s,2.5,${AT}`), /not valid JSON.*add --format sales=csv/);
   using bare = await open({}, { format: "avro", schema: schemaText(SALE) });
   assert.match(
     await bare.one(inFrame(9, avroSale())),
@@ -226,6 +228,7 @@ Deno.test("Debezium's envelope in Avro gives its inserts, and skips other change
     using source = await open({ registry: registry.url }, { format });
     for (const op of "rc") assert.deepEqual(await source.one(change(op)), ROW);
     assert.match(await source.one(change("u")), /Debezium update/);
+    assert.doesNotMatch(source.notices.join(), /--format/);
   }
   using stamped = await open({ registry: registry.url }, { columns: { at: "source.ts_ms" } });
   assert.deepEqual(await stamped.one(change("c")), { ...ROW, at: AT + 1 });

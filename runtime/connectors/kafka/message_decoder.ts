@@ -1,6 +1,7 @@
 /** Picks the decoders for the messages of a source. */
 import type { Format, FramedReader } from "../../formats/format.ts";
 import { FORMATS, inputFormatNamed } from "../../formats/list.ts";
+import { UTF8 } from "../../formats/text/encoding.ts";
 import { quote } from "../../formats/values/names.ts";
 import { RowShape } from "../../formats/values/row_shape.ts";
 import {
@@ -33,6 +34,7 @@ export interface MessageDecoders {
 }
 
 const DEFAULT_FORMAT = "json";
+const HINT_BYTES = 256;
 
 /** A message that starts with a zero byte names its schema. Any other is in the source's format. */
 export async function openMessageDecoders(
@@ -78,7 +80,10 @@ async function loadBareDecoder(
       remedy: `Correct ${setting("format")}.`,
     });
   }
-  if (!format.loadFramedReader || layout.schema) return await format.loadMessageDecoder(layout);
+  if (!format.loadFramedReader || layout.schema) {
+    const decode = await format.loadMessageDecoder(layout);
+    return layout.format === undefined ? withFormatHint(decode, source) : decode;
+  }
   const schemaFlag = `${setting("schema")} ${source}=FILE${schemaFile?.extension}`;
   if (!hasRegistry) {
     throw new UsageError(`The messages of ${source} cannot be read as ${title} without a schema.`, {
@@ -89,6 +94,27 @@ async function loadBareDecoder(
     `the message does not start with the id of a schema; if it is bare ${title}, add ${schemaFlag}`,
   );
   return (_bytes, _start, _end, _metadata, records) => void records.push(unframed);
+}
+
+/** Content cannot tell bare Avro, Protobuf or CSV from a broken message, so an error suggests them. */
+function withFormatHint(decodeJson: MessageDecoder, source: string): MessageDecoder {
+  return (bytes, start, end, metadata, records) => {
+    if (bytes[start] === 0x7b) return decodeJson(bytes, start, end, metadata, records);
+    const count = records.length, outcome = decodeJson(bytes, start, end, metadata, records);
+    const record = records[count];
+    if (!isBad(record) || records.length > count + 1) return outcome;
+    const head = UTF8.decode(bytes.subarray(start, Math.min(end, start + HINT_BYTES)));
+    if (/[^\P{Cc}\s]|\ufffd/u.test(head)) {
+      records[count] = new BadRecord(
+        "the message is binary, or not UTF-8; for Avro or Protobuf with no registry, add " +
+          `${setting("schema")} ${source}=FILE`,
+      );
+    } else if (/^[^[{]*[,;\t]/.test(head)) {
+      records[count] = new BadRecord(
+        `${record.error}; for CSV, add ${setting("format")} ${source}=csv`,
+      );
+    }
+  };
 }
 
 function framedReaderMaker(given: Format, decodeBare: MessageDecoder, layout: RecordLayout) {

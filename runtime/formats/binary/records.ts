@@ -1,6 +1,7 @@
 /** Makes rows of binary records, for any format whose schema says how to read them. */
 import type { Row } from "../../model/schema.ts";
 import { BadRecord, type MessageDecoder, SKIPPED } from "../../model/source.ts";
+import { EnvelopeNotices } from "../envelopes/notices.ts";
 import { createUnwrapper, mayBeEnvelope } from "../envelopes/unwrap.ts";
 import { tellAbsentColumns } from "../values/absent_columns.ts";
 import { type Conventions, NO_CONVENTIONS } from "../values/conventions.ts";
@@ -55,6 +56,7 @@ export function readPlain(
 /** The reference implementation of {@linkcode createBinaryDecoder}. */
 export function createPlainDecoder(schema: RecordSchema, shape: RowShape): BinaryDecoder {
   const unwrapper = unwrappers.getOrInsertComputed(shape, () => createUnwrapper(shape));
+  EnvelopeNotices.of(shape.layout).isBinary = true;
   return (bytes, start, end, conventions) => {
     const value = readPlain(schema, bytes, start, end);
     return value instanceof BadRecord ? value : unwrapper.read(value, conventions);

@@ -11,6 +11,8 @@ const ofLayouts = new WeakMap<RowLayout, EnvelopeNotices>();
 /** Tells once how a source's messages are read. All decoders of a layout share one. */
 export class EnvelopeNotices {
   hasMetEnvelope = false;
+  /** Whether the records are in a binary format, so that naming JSON is no way to read them. */
+  isBinary = false;
   #toldChanges: boolean;
   #toldFlattened = false;
 
@@ -32,7 +34,8 @@ export class EnvelopeNotices {
     const tellsChanges = envelopes.includes(debezium) && !this.#toldChanges;
     this.#toldChanges ||= tellsChanges;
     const titles = envelopes.map(({ title }) => title).join(", in ");
-    const isOptional = envelopes.some((it) => it.format !== undefined) && format === undefined;
+    const isOptional = envelopes.some((it) => it.format !== undefined) && format === undefined &&
+      !this.isBinary;
     notify(
       `${source}: the records are read out of ${titles}.` +
         (tellsChanges ? ` ${ONLY_NEW_ROWS}` : "") +
