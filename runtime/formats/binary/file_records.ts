@@ -1,9 +1,9 @@
 /** Reads a file that is a series of records, with no index of its own. */
 import { isUtf8 } from "node:buffer";
-import { setImmediate } from "node:timers/promises";
 import { crc32 } from "node:zlib";
 import type { Row } from "../../model/schema.ts";
 import { BadRecord } from "../../model/source.ts";
+import { yieldToIo } from "../../util/system_clock.ts";
 import { mayBeEnvelope } from "../envelopes/unwrap.ts";
 import type { BinaryFile, BinaryReader } from "../format.ts";
 import { exactJsonNumber } from "../json/number.ts";
@@ -137,7 +137,7 @@ async function indexFile(file: BinaryFile, layout: FileLayout) {
         span = { firstRow: rowCount, start: at };
       }
     });
-    await setImmediate();
+    await yieldToIo();
   }
   return { spans, rowCount, checksum };
 }
