@@ -115,6 +115,7 @@ const DETAILS = {
     "5",
   ]),
   schema: rowSchemas,
+  isWide: fc.constantFrom(false, false, false, true),
 };
 const byte = fc.oneof(fc.nat(255), fc.constantFrom(...utf8('"\\{}[],:019.e-ucn= \n')));
 const changes = fc.oneof(
@@ -127,7 +128,12 @@ const changes = fc.oneof(
   },
 );
 
+const UNREAD_COLUMNS = Object.fromEntries(
+  Array.from({ length: 45 }, (_, index) => [`c${index}`, [index, null, "x", [1]][index % 4]]),
+);
+
 function bytesOf(wrapping, row, details) {
+  if (details.isWide) row = { ...UNREAD_COLUMNS, ...row };
   const { reverses, spaces, escapes, edit } = details;
   if (reverses) row = Object.fromEntries(Object.entries(row).reverse());
   const text = JSON.stringify(wrap(wrapping, row, details), null, spaces);

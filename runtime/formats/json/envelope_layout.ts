@@ -4,7 +4,7 @@ import type { FieldReader } from "../values/field_reader.ts";
 import { parseJson } from "../values/json_parser.ts";
 import type { EnvelopeTree } from "./envelope_tree.ts";
 import { InnerTexts } from "./inner_texts.ts";
-import { membersAt, type Part, PartList, Sample } from "./line_layout.ts";
+import { membersAt, type Part, PartList, Sample, type UnreadValue } from "./line_layout.ts";
 import { PathNode } from "./path_tree.ts";
 
 /** How the value of a field is written, in all messages of a layout. */
@@ -19,6 +19,10 @@ export interface EnvelopeLayout {
   readonly places: ReadonlyMap<FieldReader, Place>;
 }
 
+/** Code for many more would not be optimised. */
+const UNROLLED_PARTS_MAX = 80;
+const KEY_LITERAL_BYTES_MAX = 96;
+
 /** The layout of a valid message with this tree, unless a key's meaning is in doubt. */
 export function envelopeLayoutOf(
   tree: EnvelopeTree,
@@ -27,6 +31,23 @@ export function envelopeLayoutOf(
   const places = new Map<FieldReader, Place>();
   const parts = new EnvelopeSample(message, tree, places, false).partsOf(tree.root);
   return parts && { parts, places };
+}
+
+/** Joins the unread columns of a wide table, so that one loop passes them. */
+function shortened(parts: Part[]): Part[] {
+  if (parts.length <= UNROLLED_PARTS_MAX) return parts;
+  const short: Part[] = [];
+  let values: UnreadValue[] = [];
+  for (let index = 0; index < parts.length; index++) {
+    const part = parts[index], next = parts.at(index + 1);
+    const isKey = part.kind === "literal" && part.bytes.length <= KEY_LITERAL_BYTES_MAX;
+    if (isKey && next?.kind === "value" && next.likely === undefined) {
+      if (short.at(-1)?.kind !== "unread") short.push({ kind: "unread", values: values = [] });
+      values.push({ literal: part.bytes, depth: next.depth });
+      index++;
+    } else short.push(part);
+  }
+  return short;
 }
 
 /** A message, or the JSON in one of its strings. Its values are only found, and read afterwards. */
@@ -42,7 +63,7 @@ class EnvelopeSample extends Sample {
 
   partsOf(node: PathNode): Part[] | undefined {
     const parts = new PartList(this.line, 0), { length } = this.line;
-    return this.#addInside(parts, node, 0, length) ? parts.end(length) : undefined;
+    return this.#addInside(parts, node, 0, length) ? shortened(parts.end(length)) : undefined;
   }
 
   protected override addValue(parts: PartList, node: PathNode, start: number, end: number) {

@@ -87,7 +87,7 @@ export function compileEnvelopeScanner(
   const layout = tree && envelopeLayoutOf(tree, sample);
   if (tree === undefined || layout === undefined) return undefined;
 
-  const { lacksSchema } = tree, { parts, places } = layout, literals: DataView[] = [];
+  const { lacksSchema } = tree, { parts, places } = layout, constants: unknown[] = [];
   const reads = readers.map((reader, index) =>
     readSource(reader, index, places.get(reader), lacksSchema) +
     (reader === rule?.reader ? `if (rule.leavesOut(v${index})) return SKIPPED;` : "")
@@ -99,7 +99,7 @@ export function compileEnvelopeScanner(
     let q = 0, c = 0${readers.map((_, index) => `, at${index} = 0`).join("")};
     texts.end = 0;
     line: {
-      ${partsSource(parts, readers, literals)}
+      ${partsSource(parts, readers, constants)}
       if (p !== end) return;
       ${reads.join("\n")}
       return ${isSkippedChange ? "skip" : row};
@@ -109,7 +109,7 @@ export function compileEnvelopeScanner(
     createValueReader(reader, places.get(reader)?.conversion, lacksSchema)
   );
   const skip = isSkippedChange ? decoded : undefined;
-  const scope = { texts, literals, valueReaders, rule, skip, SKIPPED };
+  const scope = { texts, constants, valueReaders, rule, skip, SKIPPED };
   return compileWithShape({ Row, wanted: readers }, source, scope) as EnvelopeScanner;
 }
 

@@ -12,6 +12,8 @@ import type { Conventions } from "../values/conventions.ts";
 import { plainDecimalAt } from "../values/decimal_bytes.ts";
 import type { FieldReader, Reading } from "../values/field_reader.ts";
 import { parseJson } from "../values/json_parser.ts";
+import { NumberSource } from "../values/json_text.ts";
+import { stringAt } from "../values/json_tokens.ts";
 
 /** Gives undefined for a value that it does not read. */
 type ValueReader = (
@@ -37,10 +39,17 @@ export function createValueReader(
   return (bytes, start, end, conventions) => {
     const usual = readInPlace?.(bytes, start, end, conventions);
     if (usual !== undefined) return usual;
-    const value = applied(conversion, parseJson(bytes, start, end));
+    const value = applied(conversion, valueAt(bytes, start, end));
     const reading = readWithoutSchema(reader, value, conventions, lacksSchema);
     return reading instanceof BadRecord ? undefined : reading;
   };
+}
+
+/** As `parseJson`, and quicker for a single value, such as an id that is a number. */
+function valueAt(bytes: Uint8Array, start: number, end: number): unknown {
+  if (bytes[start] === 0x22) return stringAt(bytes, start, end);
+  const isDigit = (bytes[start] - 0x30) >>> 0 <= 9;
+  return isDigit ? new NumberSource(asciiText(bytes, start, end)) : parseJson(bytes, start, end);
 }
 
 function logicalReader(

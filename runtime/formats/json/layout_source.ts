@@ -2,8 +2,9 @@
 // `value_source.ts`.
 import { findLineEnd } from "../text/framer.ts";
 import type { FieldReader } from "../values/field_reader.ts";
+import { skipValue } from "../values/json_tokens.ts";
 import type { RowShape } from "../values/row_shape.ts";
-import type { Part } from "./line_layout.ts";
+import type { Part, UnreadValue } from "./line_layout.ts";
 import { FIND_STRING_END, IS_NULL, usualValueSource, VALUE_SCOPE } from "./value_source.ts";
 
 /** A longer literal, such as a schema, is compared in a loop. */
@@ -16,7 +17,7 @@ export function compileWithShape(
   more: object = {},
 ): unknown {
   const { Row, wanted } = shape,
-    scope = { ...VALUE_SCOPE, Row, wanted, findLineEnd, hasBytesAt, ...more };
+    scope = { ...VALUE_SCOPE, Row, wanted, findLineEnd, hasBytesAt, skipUnread, ...more };
   const readers = wanted.map((_, i) =>
     `const reader${i} = wanted[${i}], absent${i} = reader${i}.absent;`
   );
@@ -28,22 +29,26 @@ export function compileWithShape(
 
 /**
  * Reads the parts at `p` into `v0`, `v1`…, and leaves the block `line` at anything unusual.
- * @param literals Takes the long literals. The source expects them in its scope, by this name.
+ * @param constants Takes what is too long to be written out. The source expects it in its scope.
  * @param giveUp The statement for text between values that is not as the parts say.
  */
 export function partsSource(
   parts: readonly Part[],
   wanted: readonly FieldReader[],
-  literals?: DataView[],
+  constants?: unknown[],
   giveUp = "break line",
 ): string {
   return parts.map((part) => {
-    if (part.kind === "literal") return passSource(part.bytes, giveUp, literals);
+    if (part.kind === "literal") return passSource(part.bytes, giveUp, constants);
     if (part.kind === "place") {
       return part.readers.map((it) => `at${wanted.indexOf(it)} = p;`).join("");
     }
     if (part.kind === "start") return `if (${differsSource(part.with)}) ${giveUp};`;
-    if (part.kind === "text") return textSource(partsSource(part.parts, wanted, literals));
+    if (part.kind === "text") return textSource(partsSource(part.parts, wanted, constants));
+    if (part.kind === "unread") {
+      const values = `constants[${constants!.push(part.values) - 1}]`;
+      return `if ((p = skipUnread(b, p, end, ${values})) < 0) break line;`;
+    }
     const { depth } = part;
     if (part.kind === "more items") {
       return `while (b[p] === 44) { if (b[++p] === 32) p++; ${skipSource(depth)} }`;
@@ -56,7 +61,7 @@ export function partsSource(
     return `passed${depth}: {
       const first = p;
       likely${depth}: {
-        ${partsSource(part.likely, wanted, literals, `break likely${depth}`)}
+        ${partsSource(part.likely, wanted, constants, `break likely${depth}`)}
         break passed${depth};
       }
       p = first;
@@ -66,12 +71,12 @@ export function partsSource(
 }
 
 /** Moves `p` past `literal`. */
-function passSource(literal: Uint8Array, giveUp: string, literals?: DataView[]): string {
+function passSource(literal: Uint8Array, giveUp: string, constants?: unknown[]): string {
   const view = new DataView(literal.buffer), { length } = literal;
   const tests = length < 4
     ? [differsSource(literal)]
-    : literals && length > UNROLLED_BYTES_MAX
-    ? [`!hasBytesAt(words, p, literals[${literals.push(view) - 1}])`]
+    : constants && length > UNROLLED_BYTES_MAX
+    ? [`!hasBytesAt(words, p, constants[${constants.push(view) - 1}])`]
     : Array.from({ length: Math.ceil(length / 4) }, (_, word) => {
       const at = Math.min(word * 4, length - 4);
       return `words.getInt32(p + ${at}, true) !== ${view.getInt32(at, true)}`;
@@ -91,6 +96,17 @@ function hasBytesAt(words: DataView, start: number, literal: DataView): boolean 
     if (words.getFloat64(start + at, true) !== literal.getFloat64(at, true)) return false;
   }
   return words.getFloat64(start + last, true) === literal.getFloat64(last, true);
+}
+
+/** The index after the values and their literals, or -1. */
+function skipUnread(bytes: Uint8Array, at: number, end: number, values: readonly UnreadValue[]) {
+  for (const { literal, depth } of values) {
+    for (let index = 0; index < literal.length; index++) {
+      if (bytes[at++] !== literal[index]) return -1;
+    }
+    if (at >= end || (at = skipValue(bytes, at, end, depth)) < 0) return -1;
+  }
+  return at;
 }
 
 /** Runs `inner` on the content of the string at `p`, which `texts` holds from then on. */

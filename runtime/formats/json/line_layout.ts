@@ -23,8 +23,15 @@ export type Part =
   | { readonly kind: "place"; readonly readers: readonly FieldReader[] }
   /** How the next value starts, which shows its type. It takes no bytes. */
   | { readonly kind: "start"; readonly with: Uint8Array | "digit" }
+  /** Values that are passed over, each after a literal. */
+  | { readonly kind: "unread"; readonly values: readonly UnreadValue[] }
   /** A string that holds JSON with these parts. */
   | { readonly kind: "text"; readonly parts: readonly Part[] };
+
+export interface UnreadValue {
+  readonly literal: Uint8Array;
+  readonly depth: number;
+}
 
 /** Where a value lies. An item of an array has no key. */
 interface Member {
