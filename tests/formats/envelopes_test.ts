@@ -1,7 +1,7 @@
 // @ts-nocheck: tests go without types, and a plain `deno test` would check them.
 import assert from "node:assert/strict";
 import { field } from "../../runtime/model/schema.ts";
-import { readContent } from "../sources/support.ts";
+import { open, readContent, scratch } from "../sources/support.ts";
 import { messageReader } from "./json_support.ts";
 import { layoutOf, utf8 } from "./support.ts";
 
@@ -251,4 +251,21 @@ Deno.test("a file's first pass goes by the record's time, and not by that of its
   const lines = Array.from({ length: 3000 }, (_, index) => line(AT - index));
   const { rows } = await readContent(utf8(lines.join("\n")), { layout });
   assert.deepEqual([rows.length, rows.at(-1).at], [3000, AT - 2999]);
+});
+
+Deno.test("a first pass knows of envelopes after updates alone, and after a flat file", async () => {
+  const fields = { sale_id: field.text(), at: field.time() };
+  const lines = (count, recordOf) =>
+    Array.from({ length: count }, (_, index) => `${JSON.stringify(recordOf(index))}\n`).join("");
+  const row = (index) => ({ sale_id: "s", ts_ms: AT - index });
+  const inserts = lines(3000, (index) => change("c", row(index)));
+  const updates = lines(200, (index) => change("u", row(index)));
+  for (const files of [[updates + inserts], [lines(200, row), inserts]]) {
+    using folder = scratch();
+    files.forEach((content, index) => folder.write(`${index}.jsonl`, content));
+    const layout = layoutOf(fields, { columns: { at: "ts_ms" } });
+    await using source = await open(folder.path, { layout });
+    const { rows } = await source.drain();
+    assert.equal(Math.min(...rows.map(({ at }) => at)), AT - 2999);
+  }
 });

@@ -1,3 +1,4 @@
+import { SkippedRecord } from "../../model/source.ts";
 import { RunError } from "../../util/errors.ts";
 import { requiredEnvelope } from "../envelopes/recognition.ts";
 import { createUnwrapper } from "../envelopes/unwrap.ts";
@@ -34,15 +35,23 @@ export function createJsonDetector(shape: RowShape, skimmed: RowShape): TextDete
   function formatOf(bytes: Uint8Array, start: number, framer: Framer): TextFormat {
     const keys = new Set<string>();
     const end = Math.min(bytes.length, SAMPLED_BYTES_MAX);
-    for (let at = start; sampled < SAMPLED_RECORDS_MAX; at = framer.next, sampled++) {
+    // A later file may be the first with envelopes, so each has its first record looked at.
+    for (let at = start; at === start || sampled < SAMPLED_RECORDS_MAX; at = framer.next) {
       if (at >= end || !framer.frame(bytes, at, end, false)) break;
-      visit(parseJson(bytes, framer.recordStart, framer.recordEnd), (record, around) => {
-        const served = around.filter(({ servesAll }) => servesAll).map(({ values }) => values);
-        for (const key of [record, ...served].flatMap(Object.keys)) keys.add(key);
-        // The time at the end of such a line may be the envelope's.
-        if (around.length > 0) runs = undefined;
-        return record;
-      });
+      const isSampled = sampled++ < SAMPLED_RECORDS_MAX;
+      let isWrapped = false;
+      const decoded = visit(
+        parseJson(bytes, framer.recordStart, framer.recordEnd),
+        (record, around) => {
+          isWrapped ||= around.length > 0;
+          if (!isSampled) return record;
+          const served = around.filter(({ servesAll }) => servesAll).map(({ values }) => values);
+          for (const key of [record, ...served].flatMap(Object.keys)) keys.add(key);
+          return record;
+        },
+      );
+      // The time at the end of such a line may be the envelope's.
+      if (isWrapped || decoded instanceof SkippedRecord) runs = undefined;
     }
     tellAbsentColumns(shape, [...keys], "the first records have no key for", "sample");
     const common = { start, lines: countLines(bytes, 0, start), framer, decode, skim };
