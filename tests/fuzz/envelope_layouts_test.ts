@@ -89,7 +89,7 @@ const WRAPPERS = {
   event: (data, { number }) => ({ specversion: "1.0", id: "e", type: "t", time: number, data }),
   changeEvent: (after, { op }) => ({ specversion: "1.0", iodebeziumop: op, data: { after } }),
   dump: (payload, { number, header }) => (
-    { topic: "t", partition: 0, offset: number, ts: number, headers: header, key: null, payload }
+    { topic: "t", partition: 0, offset: 41, ts: number, headers: header, key: null, payload }
   ),
   text: (body) => JSON.stringify(body),
 };
@@ -213,4 +213,18 @@ Deno.test("a decoder that has learned layouts follows a change of the schema at 
       { c: ["1234", "123.4", "12.34"][scale], u: "Debezium update", d: "Debezium delete" }[op],
     );
   }
+});
+
+Deno.test("a layout takes no negative time from kcat, and applies no schema inside a text", () => {
+  function readAfter(shape, wrapping, details, changes) {
+    const sample = bytesOf(wrapping, ROW, details), reference = createPlainJsonDecoder(shape);
+    const scan = compileEnvelopeScanner(shape, sample, decoded(reference, sample).record);
+    return decoded(scan, bytesOf(wrapping, ROW, { ...details, ...changes })).record;
+  }
+  const byTimestamp = RowShape.of(layoutOf(FIELDS, { columns: { at: "@timestamp" } }));
+  assert.equal(readAfter(byTimestamp, ["dump"], USUAL, { number: AT + 1 }).at, AT + 1);
+  assert.equal(readAfter(byTimestamp, ["dump"], USUAL, { number: -1 }), undefined);
+  const inParis = RowShape.of(layoutOf(FIELDS, { timezone: "Europe/Paris" }));
+  assert.equal(readAfter(inParis, ["schema"], USUAL).at, AT - 3_600_000);
+  assert.equal(readAfter(inParis, ["text", "schema"], USUAL).at, AT);
 });

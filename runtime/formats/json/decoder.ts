@@ -55,16 +55,24 @@ export function createJsonRowDecoder(shape: RowShape): TextDecoding {
     return decoded;
   };
 
-  function withoutEnvelopeLayouts(): TextDecoding {
-    if (requiredEnvelope(shape)) return decodePlainly;
+  // Each asks `envelopes` itself, since one more function around it would slow flat records.
+  function withoutWatcher(): TextDecoding {
+    if (requiredEnvelope(shape)) {
+      return (bytes, start, end, conventions) =>
+        envelopes.scan(bytes, start, end, conventions) ??
+          decodePlainly(bytes, start, end, conventions);
+    }
     if (rule === undefined) {
       return (bytes, start, end, conventions) =>
-        scan(bytes, start, end, conventions) ?? decodePlainly(bytes, start, end, conventions);
+        envelopes.scan(bytes, start, end, conventions) ?? scan(bytes, start, end, conventions) ??
+          decodePlainly(bytes, start, end, conventions);
     }
     const { name } = rule.reader;
     // A first pass asks the rule first, so that a skipped record has no say in the conventions.
     if (!shape.wanted.includes(rule.reader)) {
       return (bytes, start, end, conventions) => {
+        const wrapped = envelopes.scan(bytes, start, end, conventions);
+        if (wrapped !== undefined) return wrapped;
         const row = scanRule!(bytes, start, end, NO_CONVENTIONS);
         if (row !== undefined && rule.leavesOut(row[name])) return SKIPPED;
         return (row && scan(bytes, start, end, conventions)) ??
@@ -72,6 +80,8 @@ export function createJsonRowDecoder(shape: RowShape): TextDecoding {
       };
     }
     return (bytes, start, end, conventions) => {
+      const wrapped = envelopes.scan(bytes, start, end, conventions);
+      if (wrapped !== undefined) return wrapped;
       const row = scan(bytes, start, end, conventions);
       if (row !== undefined) return rule.leavesOut(row[name]) ? SKIPPED : row;
       return rule.leavesOut(scanRule!(bytes, start, end, NO_CONVENTIONS)?.[name])
@@ -80,9 +90,7 @@ export function createJsonRowDecoder(shape: RowShape): TextDecoding {
     };
   }
 
-  const decodeOther = withoutEnvelopeLayouts();
-  const decode: TextDecoding = (bytes, start, end, conventions) =>
-    envelopes.scan(bytes, start, end, conventions) ?? decodeOther(bytes, start, end, conventions);
+  const decode = withoutWatcher();
   if (!watcher?.isEager) return decode;
   return (bytes, start, end, conventions) =>
     (watcher.isEager ? decodeByReference : decode)(bytes, start, end, conventions);

@@ -40,7 +40,12 @@ export class EnvelopeLayouts {
 
   constructor(private readonly shape: RowShape) {}
 
+  /** Small enough to be inlined, for a source of flat records. */
   scan(bytes: Uint8Array, start: number, end: number, conventions: Conventions) {
+    return this.#scanners.length === 0 ? undefined : this.#tryEach(bytes, start, end, conventions);
+  }
+
+  #tryEach(bytes: Uint8Array, start: number, end: number, conventions: Conventions) {
     const scanners = this.#scanners;
     for (let index = 0; index < scanners.length; index++) {
       const scan = scanners[index], record = scan(bytes, start, end, conventions);
