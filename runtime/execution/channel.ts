@@ -105,7 +105,8 @@ export class Channel {
       this.#probeAtMs = elapsedMs + this.#probeGapMs;
       this.transmit(Kind.probe, this.#acknowledged + this.#inFlightCount);
     }
-    return this.#probeAtMs - elapsedMs;
+    // A peer on this thread may have answered the probe already, which clears its time.
+    return (this.#probeAtMs ?? elapsedMs + this.#probeGapMs) - elapsedMs;
   }
 
   #pump(): void {

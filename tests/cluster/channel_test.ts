@@ -117,3 +117,13 @@ Deno.test("ChannelMux takes damaged packets without throwing or making up bytes"
     assert.ok(unspentBytes >= 0 && answers <= packets.length, `seed ${seed}`);
   }
 });
+
+Deno.test("Channel tells when to tick again though its probe is answered at once", () => {
+  const ends = [0, 1].map((end) =>
+    new Channel(100, (...packet) => ends[1 - end].receive(...packet), () => {})
+  );
+  ends[0].send(new Uint8Array(1));
+  const waits = [0, 1000].map((nowMs) => ends[0].tick(nowMs));
+  assert.equal(ends[0].backlogBytes, 0);
+  assert.ok(waits.every((ms) => ms > 0), String(waits));
+});
