@@ -35,6 +35,7 @@ function writeLikeFlink(space, folder, some) {
     write(space, `${folder}/campaign_id=${campaign}/.part-7f3a-1.inprogress.9`, lines[0]);
     write(space, `${folder}/campaign_id=${campaign}/_SUCCESS`, "");
   }
+  write(space, `${folder}/README.md`, "Written by the old job.\n");
 }
 
 async function differences(space, args, code = 1) {
@@ -53,6 +54,7 @@ Deno.test("values are equal across spellings, and no further", () => {
       ["12.50", 12.5],
       ["0E-18", 0],
       [0.1 + 0.2, "0.3"],
+      ["98765432109.01001", "98765432109.01"],
       ["", null],
       ["TRUE", true],
       ["2025-08-31 10:10:00", "2025-08-31T08:10:00.000+00:00"],
@@ -66,6 +68,9 @@ Deno.test("values are equal across spellings, and no further", () => {
     const pair of [
       ["9007199254740993", "9007199254740992"],
       ["98765432109.01", "98765432109.02"],
+      ["1234567890123.45", "1234567890123.46"],
+      ["98765432109.123456", "98765432109.133456"],
+      ["123456789012345678.001", "123456789012345678.011"],
       ["007", "7"],
       [0, null],
       ["a", "A"],

@@ -69,7 +69,7 @@ function columnLines({ columns, differing, equal }: Comparison): string[] {
 }
 
 function verdict(comparison: Comparison): string {
-  const { isSame, equal, near, differing, only, duplicates, sharedDuplicates } = comparison;
+  const { isSame, sides, equal, near, differing, only, duplicates, sharedDuplicates } = comparison;
   const counts: [number, string][] = [
     [differing.length, "differing"],
     ...SIDES.flatMap((name, side): [number, string][] => [
@@ -77,6 +77,10 @@ function verdict(comparison: Comparison): string {
       [duplicates[side].length, `duplicated in ${name}`],
     ]),
     [sharedDuplicates, "duplicated in both"],
+    ...sides.map(({ ownColumns: { length } }, side): [number, string] => [
+      length,
+      `${length === 1 ? "column" : "columns"} only in ${SIDES[side]}`,
+    ]),
   ];
   return [
     `${isSame ? "Same" : "Different"}: ${rowsIn(equal)} equal` +

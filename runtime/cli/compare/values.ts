@@ -26,6 +26,10 @@ const CANONICAL_NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?$/;
 /** A sum of doubles shows all its digits, and the last few depend on the order of its terms. */
 const FLOAT_DIGITS_MIN = 15;
 const FLOAT_NOISE = 1e-12;
+/** A large amount of money has as many digits, and a cent is never noise. */
+const CENT_DIGITS = 2;
+const NOISE_MAX = 0.005;
+const FLOAT_WHOLE_DIGITS_MAX = 13;
 
 export function looksLikeTime(value: unknown): boolean {
   return typeof value === "string" && TIME.test(value);
@@ -86,13 +90,18 @@ export function areEqual(a: Value, b: Value, tolerance: Tolerance): boolean {
     ofA.every(([name, it], at) => name === ofB[at][0] && areEqual(it, ofB[at][1], tolerance));
 }
 
+function isFloat(digits: string): boolean {
+  const [whole, fraction = ""] = digits.replace("-", "").split(".");
+  return fraction.length > CENT_DIGITS && whole.length <= FLOAT_WHOLE_DIGITS_MAX &&
+    (whole + fraction).replace(/^0+/, "").length >= FLOAT_DIGITS_MIN;
+}
+
 function areNear(a: string, b: string, { absolute, relative }: Tolerance): boolean {
-  const isFloat = (digits: string): boolean =>
-    digits.includes(".") && digits.replace(/^[-0.]+|\./g, "").length >= FLOAT_DIGITS_MIN;
-  const share = Math.max(relative, isFloat(a) || isFloat(b) ? FLOAT_NOISE : 0);
-  if (share === 0 && absolute === 0) return false;
   const size = Math.max(Math.abs(Number(a)), Math.abs(Number(b)));
+  const gap = Math.abs(Number(a) - Number(b));
+  if ((isFloat(a) || isFloat(b)) && gap <= Math.min(FLOAT_NOISE * size, NOISE_MAX)) return true;
+  if (relative === 0 && absolute === 0) return false;
   // As doubles, 1.01 and 1.02 are a little more than 0.01 apart.
   const roundingError = 2 * Number.EPSILON * size;
-  return Math.abs(Number(a) - Number(b)) <= Math.max(absolute, share * size) + roundingError;
+  return gap <= Math.max(absolute, relative * size) + roundingError;
 }

@@ -1,6 +1,7 @@
 // Files of rows that any program may have written. Their content tells their format, since Flink
 // gives its parts no extension.
 import { Buffer } from "node:buffer";
+import { basename } from "node:path";
 import type { ByteSlices, Format } from "../../formats/format.ts";
 import { JSON_LINES, toJsonValue } from "../../formats/json/row_writer.ts";
 import { binaryFormatOf, SIGNATURE_BYTES } from "../../formats/list.ts";
@@ -13,13 +14,15 @@ import { folderValuesOf } from "./input/folder_values.ts";
 import { readPart } from "./hive_parts.ts";
 import { findFiles } from "./input/find_files.ts";
 
+const NOTE = /^readme$|\.(?:txt|md)$/i;
+
 /** A file has no header, and the query has no names that fit its cells. */
 export class UnnamedColumns extends UsageError {}
 
 /** Reads a file, a glob, or the finished files in a folder, with the values that folders name. */
 export async function readAnyResults(path: string, query: ResultsQuery): Promise<Results> {
   const columns = new Set<string>(), rows: Row[] = [];
-  for (const { path: file } of holdsNoFile(path) ? [] : findFiles(path)) {
+  for (const file of holdsNoFile(path) ? [] : withoutNotes(findFiles(path).map((it) => it.path))) {
     const shared = Object.fromEntries(folderValuesOf(file));
     const batches = readPart({ path: file }, (bytes) => readFile(file, bytes, shared, query));
     for await (const batch of batches) {
@@ -32,6 +35,13 @@ export async function readAnyResults(path: string, query: ResultsQuery): Promise
     }
   }
   return { columns: [...columns], rows };
+}
+
+/** People leave notes in a sink's folder. Spark's text parts end in `.txt` too. */
+function withoutNotes(files: readonly string[]): readonly string[] {
+  const isPart = (file: string): boolean => basename(file).startsWith("part-");
+  if (!files.some(isPart)) return files;
+  return files.filter((file) => isPart(file) || !NOTE.test(basename(file)));
 }
 
 /** A sink that has had no row yet has only hidden files. */
