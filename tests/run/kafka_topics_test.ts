@@ -167,3 +167,28 @@ serviceTest(
     );
   },
 );
+
+serviceTest("a list of topics is one source, and a mistyped field of Kafka's is named", [
+  "kafka",
+], async ({ kafka }) => {
+  await using space = echoSpace("origin: field.text().optional()");
+  await using north = await newTopic(kafka.brokers), south = await newTopic(kafka.brokers);
+  await sendEvents(north, ["a", "b"]);
+  await sendEvents(south, ["c"]);
+  const withOrigin = (path) =>
+    space.args(
+      kafka.brokers,
+      `${north.name},${south.name}`,
+      "--until-end",
+      "--field",
+      `events.origin=${path}`,
+    );
+  await space.run(withOrigin("@header.origin"), { code: 1, says: /own fields are @key.*@headers/ });
+  await space.run(withOrigin("@headers.origin"), {
+    code: 1,
+    says: /no record has "@headers.origin"/,
+  });
+  await space.run(withOrigin("@topic"));
+  const origins = (await space.rows("out.jsonl")).map(({ id, origin }) => [id, origin]).sort();
+  assert.deepEqual(origins, [["a", north.name], ["b", north.name], ["c", south.name]]);
+});

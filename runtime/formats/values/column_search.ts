@@ -9,6 +9,8 @@ import { parsePath } from "./path.ts";
 
 const INSPECTED_RECORDS_MAX = 1000;
 const SAMPLED_RECORDS_MAX = 100;
+const KAFKA_COLUMN = /^@(?:key|timestamp|topic|partition|offset|headers)\b/;
+const KAFKA_COLUMNS = "@key, @timestamp, @topic, @partition, @offset and @headers.NAME";
 
 /** How far records have gone along one path. */
 interface Misses {
@@ -122,11 +124,14 @@ export class ColumnSearch implements ColumnWatcher {
       .filter(([, { otherDepth, emptyDepth }]) => otherDepth >= Math.max(emptyDepth, 0))
       .map(([field, { count, paths }]) => {
         const column = columns[field], untaken = paths.difference(taken);
-        const isOfKafka = /^@(?:key|timestamp|topic|partition|offset|headers)\b/.test(column) &&
+        const isOfKafka = KAFKA_COLUMN.test(column) &&
           !paths.values().some((path) => /^@(?:offset|key|headers)\b/.test(path));
-        const ranked = isOfKafka ? [] : rankPaths(column, untaken.size > 0 ? untaken : paths);
+        const near = isOfKafka ? [] : rankPaths(column, untaken.size > 0 ? untaken : paths);
+        const isMistyped = column[0] === "@" && !KAFKA_COLUMN.test(column) && !near[0]?.isLike;
+        const ranked = isMistyped ? [] : near;
         const reason = `${lack(count)} ${quote(column)}, which is given for ${field}.` +
           (isOfKafka ? " A file has Kafka's own fields only if it is a dump of kcat -J." : "") +
+          (isMistyped ? ` Kafka's own fields are ${KAFKA_COLUMNS}.` : "") +
           (ranked.length > 0 ? ` The nearest path is ${quote(ranked[0].path)}.` : "");
         return { field, reason, ranked };
       });
