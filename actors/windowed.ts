@@ -137,6 +137,11 @@ function aboutWindows<Fields extends Schema>(
       const grid = gridOf(window);
       return grid.firstStart(grid.endOf(grid.lastStart(at - 1)));
     },
+    spansUntil(at) {
+      if (window.kind === "session") return at;
+      const grid = gridOf(window);
+      return grid.endOf(grid.lastStart(at - 1));
+    },
   };
 }
 

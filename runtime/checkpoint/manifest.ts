@@ -1,3 +1,4 @@
+import type { ClosedInput } from "../engine/closed_input.ts";
 import type { WithheldRows } from "../engine/output_buffer.ts";
 import type { CountsBySource } from "../engine/record_counts.ts";
 import type { SavedPartitions } from "../engine/source_scheduler.ts";
@@ -29,6 +30,10 @@ export interface ResultRange {
   readonly untilMs?: number;
   /** The rows before this were published when the run's input ended, and it has gone on since. */
   readonly closedBeforeMs?: number;
+  /** By source: the records that belong in those rows. */
+  readonly closedInputs?: Readonly<Record<string, ClosedInput>>;
+  /** Set where those do not tell: each row that is withheld as closed is then a dead letter. */
+  readonly recordsClosedRows?: boolean;
 }
 
 export type Starts = Readonly<Record<string, SourceStart>>;

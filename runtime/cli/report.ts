@@ -53,7 +53,7 @@ const HEADLINES: Record<Outcome["end"], string> = {
   "stopped without state": "Stopped. Without --state, open windows are not kept.",
   "finished before": "This run had finished before, so nothing was read or changed. " +
     "To read its input again, give another --name and --sink, or delete the rows that Eddy " +
-    "wrote with --start-over --overwrite.",
+    "wrote with --start-over --overwrite (in a sink that an earlier version marked, all rows).",
 };
 
 const CAUGHT_UP = "Caught up. Open windows stay open, and the same command goes on from here.";
@@ -85,7 +85,10 @@ function closingLines({ end, hasOpenWindows, lastEventMs }: Outcome, run: WiredR
     `  The input ends at ${formatTime(lastEventMs)}, and windows still open there were closed. ` +
     (run.readsTopics
       ? "--catch-up would leave them open."
-      : `To go on from a topic, give --append --results-from ${formatTime(nextMs)}.`),
+      : `To go on from a topic, give --append --results-from ${formatTime(nextMs)}.` +
+        (nextMs > lastEventMs + 1
+          ? " Newer records before that are then in no row, which --results-until here avoids."
+          : "")),
   ];
 }
 

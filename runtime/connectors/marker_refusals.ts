@@ -35,8 +35,12 @@ export function takeoverRemedy(output: OutputName, takeovers: Takeovers): string
     ? `replace the ${deletes} that Eddy wrote with ${setting("overwrite")}`
     : `delete all its ${deletes}, whoever wrote them, with ` +
       setting(overwrites === "all" ? "overwrite" : "deleteAllOutput");
+  const appending = `keep it all and write beside it with ${setting("append")}` +
+    (output.isForDeadLetters
+      ? ""
+      : ` (and ${setting("resultsFrom")} the time at which it ends, or rows may repeat)`);
   const ways = [
-    ...canAppend ? [`keep it all and write beside it with ${setting("append")}`] : [],
+    ...canAppend ? [appending] : [],
     `write elsewhere with ${placeSettingOf(output)}`,
     ...deletes ? [deleting] : [],
   ];

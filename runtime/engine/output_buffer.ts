@@ -26,6 +26,9 @@ export interface WithheldRows {
   later: number;
 }
 
+/** Gives the dead letter for a row that is left out, if it is to have one. */
+export type WithheldRowLetter = (row: Row, codec: RowCodec) => string | undefined;
+
 export function sideOf(row: Row, filter: RowFilter): keyof WithheldRows | undefined {
   const timeMs = row[filter.column] as number | null;
   if (timeMs === null) return undefined;
@@ -49,6 +52,7 @@ export class OutputBuffer {
   readonly bySource: readonly SourceCounts[];
   readonly withheld: WithheldRows = { earlier: 0, later: 0 };
   filter: RowFilter | undefined;
+  letterOfWithheld: WithheldRowLetter | undefined;
   workerCount = 1;
   rowCount = 0;
   #rows = new ByteWriter();
@@ -80,9 +84,17 @@ export class OutputBuffer {
 
   addRow(row: Row, codec: RowCodec): void {
     const side = this.filter && sideOf(row, this.filter);
-    if (side) return void this.withheld[side]++;
+    if (side) return this.#withhold(row, codec, side);
     codec.encode(this.#rows, row);
     this.rowCount++;
+  }
+
+  #withhold(row: Row, codec: RowCodec, side: keyof WithheldRows): void {
+    this.withheld[side]++;
+    const line = this.letterOfWithheld?.(row, codec);
+    if (line === undefined) return;
+    this.#deadLetters.push(line);
+    this.#deadLetterChars += line.length;
   }
 
   addDeadLetter(reason: DeadReason, error: string, rawRecord: RawRecord): void {

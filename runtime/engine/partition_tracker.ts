@@ -12,7 +12,7 @@ export interface SavedPartition {
   readonly lacks?: readonly string[];
   /** The latest event time of its records, believed or not. */
   readonly highestMs?: number;
-  /** Set if its oldest records were gone when the run began: the first event time after them. */
+  /** Set if records were deleted before the run came to them: the first event time after them. */
   readonly afterDeletionMs?: number | null;
   /** Since when it has brought no event time, by the wall clock. Only for runs that catch up. */
   readonly silentSinceMs?: number;
@@ -150,6 +150,10 @@ export class PartitionTracker {
     if (timeMs <= this.#highestMs) return;
     if (this.#afterDeletionMs === null) this.#afterDeletionMs = timeMs;
     this.#highestMs = timeMs;
+  }
+
+  noteLoss(): void {
+    this.#afterDeletionMs = null;
   }
 
   /** @param lagBefore The partition's lag before the batch was taken. */

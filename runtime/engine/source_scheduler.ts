@@ -10,6 +10,7 @@ import {
 } from "../model/source.ts";
 import { enter } from "./record_counts.ts";
 import { BatchLookahead } from "./batch_lookahead.ts";
+import { closedError, type ClosedInput, KNOWN_RULE } from "./closed_input.ts";
 import type { Dataflow } from "./dataflow.ts";
 import { rawRecordOf } from "./dead_letter.ts";
 import { nullableFields, stillLacking } from "./lacking_fields.ts";
@@ -35,6 +36,8 @@ export interface SourceSchedulerOptions extends Omit<TimeRules, "delayMs"> {
   /** By the number of the source. Partitions may be appended at any time. */
   readonly partitions: readonly (readonly Partition[])[];
   readonly saved: SavedPartitions;
+  /** By the name of the source. */
+  readonly closedInputs?: Readonly<Record<string, ClosedInput>>;
   readonly warnings?: SourceObserver;
   readonly failOnBadRecord: boolean;
   readonly sharing?: { readonly workerCount: number };
@@ -157,13 +160,17 @@ export class SourceScheduler {
       { delayMs } = this.#rules;
     dataflow.beginBatch(source, records);
     counts.read += records.length + batch.blanks;
-    if (batch.loss) outputBuffer.addLoss(name, batch.loss);
+    if (batch.loss) {
+      outputBuffer.addLoss(name, batch.loss);
+      tracker.noteLoss();
+    }
     if (batch.blanks > 0) enter(counts.skipped, "empty", batch.blanks);
     if (tracker.lacks.length > 0) {
       const told = this.#options.toldAbsent?.[source];
       tracker.lacks = stillLacking(tracker.lacks.filter((field) => !told?.has(field)), records);
     }
     const ahead = new BatchLookahead(records, timeField, !!tracker.partition.lag);
+    const closed = this.#options.closedInputs?.[name], closedUntilMs = closed?.untilMs ?? -Infinity;
 
     for (let index = 0; index < records.length; index++) {
       const record = records[index];
@@ -196,7 +203,9 @@ export class SourceScheduler {
         const others = this.#progress(wallMs, tracker);
         this.#advance(mergeProgress(others, tracker.progressInBatch(floorMs)), wallMs);
       }
-      if (timeMs >= dataflow.watermark) dataflow.push(source, record);
+      if (timeMs < closedUntilMs && !this.#admitClosed(source, closed!, timeMs, batch, index)) {
+        // It still moves its partition's clock.
+      } else if (timeMs >= dataflow.watermark) dataflow.push(source, record);
       else {
         dataflow.watermarks.noteLateRecord(timeMs);
         dataflow.push(source, record, {
@@ -208,6 +217,25 @@ export class SourceScheduler {
       ahead.index = index;
       if (floorMs === undefined) clock.observe(timeMs, wallMs, ahead);
     }
+  }
+
+  /** Accounts for a record of rows that are out already, and tells whether the stages need it. */
+  #admitClosed(
+    source: number,
+    { neededFromMs = -Infinity, knownUntilMs = -Infinity, skipsKnown }: ClosedInput,
+    timeMs: number,
+    batch: SourceBatch,
+    index: number,
+  ): boolean {
+    if (timeMs <= knownUntilMs) {
+      if (skipsKnown) enter(this.#outputBuffer.bySource[source].skipped, KNOWN_RULE, 1);
+      return !skipsKnown;
+    }
+    // Behind the watermark, a stage would make a second dead letter of it.
+    const isNeeded = timeMs >= Math.max(neededFromMs, this.#dataflow.watermark);
+    const rawRecord = rawRecordOf(this.#options.plan.sources[source].name, batch.origin(index));
+    this.#outputBuffer.addDeadLetter("late", closedError(isNeeded), rawRecord);
+    return isNeeded;
   }
 
   /** @param inMidBatch A partition to leave out, since it already tells of the batch's end. */

@@ -10,6 +10,7 @@ import {
 } from "../model/row_time.ts";
 import { UsageError } from "../util/errors.ts";
 import { setting } from "../util/setting.ts";
+import { closedPartsOf } from "./closed_rows.ts";
 import { finiteOrUnset, lastEventMsOf, rangeColumnOf } from "./result_range.ts";
 import type { RunSpec } from "./spec.ts";
 
@@ -54,8 +55,10 @@ export function reopen(
     untilMs: finiteOrUnset(given.untilMs),
     closedBeforeMs,
   };
+  const wasPublished = closedBeforeMs !== undefined && closedBeforeMs > (was?.fromMs ?? -Infinity);
+  const closed = wasPublished && closedPartsOf(plan, saved, { closedBeforeMs, readsAnew });
   const resultRange = Object.values(bounds).some((bound) => bound !== undefined)
-    ? { column: was?.column ?? columnToGoOnBy(spec), ...bounds }
+    ? { column: was?.column ?? columnToGoOnBy(spec), ...bounds, ...closed }
     : undefined;
   const manifest: Manifest = {
     ...saved,
@@ -67,7 +70,9 @@ export function reopen(
   }`;
   const sentences = [
     `${ended}. It goes on into the same sinks${readsAnew ? ", and reads the topics anew" : ""}.`,
-    ...hasWindows && Number.isFinite(endMs) && liftedUntilMs >= endMs ? [closedEarly(endMs)] : [],
+    ...hasWindows && Number.isFinite(endMs) && liftedUntilMs >= endMs
+      ? [closedEarly(endMs, hasNewSources)]
+      : [],
     ...readsAnew || lastEventMs === undefined ? [] : forgotten(plan, lastEventMs + 1, endMs),
   ];
   return { manifest, change: sentences.join(" ") };
@@ -86,10 +91,12 @@ function columnToGoOnBy(spec: RunSpec): string {
   }
 }
 
-function closedEarly(endMs: number): string {
+function closedEarly(endMs: number, wasOfFiles: boolean): string {
   return `The windows that start before ${formatTime(endMs)} were closed then and keep their ` +
-    "rows, so newer records in them are in no row. To stop without closing windows, use " +
-    `${setting("catchUp")}.`;
+    "rows, so newer records in them go to the dead letters. To stop without closing windows, " +
+    (wasOfFiles
+      ? `end a run over files with ${setting("resultsUntil")}.`
+      : `use ${setting("catchUp")}.`);
 }
 
 /** The timers that closed the windows also cleared what joins and deduplication remember. */

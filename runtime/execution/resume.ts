@@ -44,7 +44,8 @@ export async function findStart(spec: RunSpec, store: StateStore | undefined): P
         remedy: `Run it as it was, or keep both with another ${setting("name")} and ` +
           `${setting("sink")}. To take its place, give ${setting("startOver")} ` +
           `${setting("append")} and ${setting("resultsFrom")} the time at which its output ends, ` +
-          `or ${setting("startOver")} ${setting("overwrite")} to delete the rows that Eddy wrote.`,
+          `or ${setting("startOver")} ${setting("overwrite")} to delete the rows that Eddy wrote ` +
+          "(in a sink that an earlier version marked, all rows).",
       },
     );
   }

@@ -14,6 +14,8 @@ export type RunProgress = {
   readonly reachedMs: number | null;
   /** The latest value that each time column of the rows has had. */
   readonly newestTimes?: (number | null)[];
+  /** Only where a replay has this as its goal: what `gapsOf` gave when it began. */
+  readonly gaps?: Readonly<Record<string, number | null>>;
 };
 
 export function jobHashOf({ identity }: Manifest): string {
@@ -50,8 +52,24 @@ export function furthestOf(now: RunProgress, earlier: RunProgress | undefined): 
   };
 }
 
-/** Whether a checkpoint has read as much as the run had then, and its watermark is beyond that. */
-export function hasPassed({ accounts, watermarkMs }: Manifest, point: RunProgress): boolean {
+/** By source: the event time that followed the latest records which were deleted unread. */
+export function gapsOf({ partitions }: Manifest): Record<string, number | null> {
+  return Object.fromEntries(
+    Object.entries(partitions).map((
+      [name, ofSource],
+    ) => [name, latest(Object.values(ofSource).map(({ afterDeletionMs }) => afterDeletionMs))]),
+  );
+}
+
+/**
+ * Whether a checkpoint has read as much as the run had then, and its watermark is beyond that. A
+ * source in which the replay has met deleted records has fewer to read, so its time alone decides.
+ */
+export function hasPassed(manifest: Manifest, point: RunProgress): boolean {
+  const { accounts, watermarkMs } = manifest, gaps = gapsOf(manifest);
+  const hasNewGap = (name: string): boolean =>
+    (gaps[name] ?? null) !== (point.gaps?.[name] ?? null);
   return (watermarkMs ?? -Infinity) > (point.reachedMs ?? -Infinity) &&
-    Object.entries(point.read).every(([name, read]) => (accounts[name]?.read ?? 0) >= read);
+    Object.entries(point.read)
+      .every(([name, read]) => (accounts[name]?.read ?? 0) >= read || hasNewGap(name));
 }

@@ -49,7 +49,7 @@ export interface RunSpec {
   /** Whether it stops, with its windows open, once it has read what the topics hold. */
   readonly catchesUp?: boolean;
   /** What is left out here stays as the state has it. `untilMs` is `Infinity` to lift that. */
-  readonly resultRange?: Partial<Omit<ResultRange, "closedBeforeMs">>;
+  readonly resultRange?: Partial<Pick<ResultRange, "column" | "fromMs" | "untilMs">>;
   /** Names the sinks for people, in their order. */
   readonly sinkPlaces?: readonly string[];
   /** Whether to keep charts and the latest rows for a console. */

@@ -8,7 +8,7 @@ import { EddyError } from "../util/errors.ts";
 import { Unreachable } from "../util/retry.ts";
 import type { RowFingerprints } from "./fingerprints.ts";
 import type { Replay, ReplayStep } from "./replay_filter.ts";
-import { furthestOf, jobHashOf, type RunProgress } from "./run_progress.ts";
+import { furthestOf, gapsOf, jobHashOf, type RunProgress } from "./run_progress.ts";
 import type { RunSpec } from "./spec.ts";
 
 const READ_BACK_ROWS_MAX = 1_000_000;
@@ -62,12 +62,13 @@ export function beginReplay(
   const until = extract.progress as RunProgress | undefined ??
     { job: jobHashOf(manifest), wallMs: nowMs, finished: false, read: {}, reachedMs: nowMs };
   const { isReadBack, newestTimes = until.newestTimes } = extract;
+  const gaps = earlier?.until.gaps ?? gapsOf(manifest);
   const stillPending = isReadBack ? "" : earlier?.pending ?? "";
   const pending = [Uint8Array.fromBase64(stillPending), extract.fingerprints];
   return {
     ...earlier ?? { held: { length: 0, bytes: "" }, matchedCount: 0, withheldCount: 0 },
     place,
-    until: furthestOf({ ...until, newestTimes }, earlier?.until),
+    until: furthestOf({ ...until, newestTimes, gaps }, earlier?.until),
     lostAtMs: earlier?.lostAtMs ?? until.wallMs + 1,
     pending: Buffer.concat(pending).toBase64(),
     isReadBack: isReadBack ?? earlier?.isReadBack,

@@ -11,13 +11,16 @@ import { tuning } from "../util/tuning.ts";
 import type { Manifest } from "../checkpoint/checkpoint.ts";
 import { SegmentWriter } from "../checkpoint/segments.ts";
 import type { CheckpointAck } from "./messages.ts";
+import { closedRowLetters } from "./closed_rows.ts";
 import { rowFilterOf } from "./result_range.ts";
 import { hotKeyWarning, type SourceWarningOptions, sourceWarnings } from "./source_warnings.ts";
 import { partitionStatus } from "./partition_status.ts";
 import type { Clock } from "../util/system_clock.ts";
 
 export interface WorkerOptions
-  extends Omit<SourceSchedulerOptions, "saved" | "warnings">, SourceWarningOptions {
+  extends
+    Omit<SourceSchedulerOptions, "saved" | "closedInputs" | "warnings">,
+    SourceWarningOptions {
   /** Without state, checkpoints only hand the output over. */
   readonly keepsState: boolean;
   /** Unset, it is the only worker. */
@@ -66,13 +69,19 @@ export class Worker {
     const { plan, sharing = { self: 0, workerCount: 1, shardOwners: [] } } = options;
     this.outputBuffer = new OutputBuffer(plan.sources.map(({ name }) => name));
     this.outputBuffer.filter = rowFilterOf(start.resultRange);
+    this.outputBuffer.letterOfWithheld = closedRowLetters(plan, start.resultRange);
     this.outputBuffer.workerCount = sharing.workerCount;
     this.dataflow = new Dataflow(plan, this.outputBuffer);
     this.dataflow.watermarks.restore(start.watermarkMs, start.stageWatermarks);
     this.dataflow.onHotKey = (stage, key, items) =>
       options.notify?.(hotKeyWarning(stage, key, items));
     this.sourceScheduler = new SourceScheduler(
-      { ...options, saved: start.partitions, warnings: sourceWarnings(options) },
+      {
+        ...options,
+        saved: start.partitions,
+        closedInputs: start.resultRange?.closedInputs,
+        warnings: sourceWarnings(options),
+      },
       this.dataflow,
       this.outputBuffer,
     );

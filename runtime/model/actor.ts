@@ -135,6 +135,11 @@ export interface About {
    * Default: that time.
    */
   dependsFrom?(timeMs: number, input: string): number;
+  /**
+   * For windows that overlap: the end of the last one that starts before this time. A run that
+   * goes on after its input has ended tells by it which records are too late. Default: that time.
+   */
+  spansUntil?(timeMs: number): number;
 }
 
 /** A stage of actors, one for each key. Handlers are synchronous. */

@@ -206,6 +206,7 @@ export function checkAbout({ id, about }: AnyActor, earlier: readonly { id: stri
     options: is.optional(is.object),
     keeps: is.optional(is.listOf(is.object)),
     dependsFrom: is.optional(is.synchronous),
+    spansUntil: is.optional(is.synchronous),
     parts: is.optional(is.listOf(is.oneOf(earlier.map((stage) => stage.id)))),
   });
   for (const retention of about.keeps ?? []) {

@@ -84,16 +84,36 @@ function only<Item>(items: readonly Item[]): Item | undefined {
  * By source: the earliest event time that bears on the rows from `timeMs` on. It is `-Infinity`
  * behind a stage that never forgets, and `Infinity` for a source that no stage reads.
  */
-export function inputNeededFor({ sources, stages, resultStream }: Plan, timeMs: number): number[] {
-  const neededMs: number[] = Array(sources.length + stages.length).fill(Infinity);
-  neededMs[resultStream] = timeMs;
-  for (let stream: StreamIndex = neededMs.length - 1; stream >= sources.length; stream--) {
+export function inputNeededFor(plan: Plan, timeMs: number): number[] {
+  return traceToSources(plan, timeMs, Math.min, dependsFrom);
+}
+
+/** By source: the event time before which records belong in rows that are earlier than `timeMs`. */
+export function inputBearingOn(plan: Plan, timeMs: number): number[] {
+  return traceToSources(
+    plan,
+    timeMs,
+    Math.max,
+    ({ about }, timeMs) => Number.isFinite(timeMs) ? about?.spansUntil?.(timeMs) ?? timeMs : timeMs,
+  );
+}
+
+/** Carries a time from the result back through the stages. `pick` settles a stream that forks. */
+function traceToSources(
+  { sources, stages, resultStream }: Plan,
+  timeMs: number,
+  pick: (...times: number[]) => number,
+  ofInput: (stage: StagePlan, timeMs: number, input: string) => number,
+): number[] {
+  const times: number[] = Array(sources.length + stages.length).fill(pick());
+  times[resultStream] = timeMs;
+  for (let stream: StreamIndex = times.length - 1; stream >= sources.length; stream--) {
     const stage = stages[stream - sources.length];
     for (const { name, from } of stage.inputs) {
-      neededMs[from] = Math.min(neededMs[from], dependsFrom(stage, neededMs[stream], name));
+      times[from] = pick(times[from], ofInput(stage, times[stream], name));
     }
   }
-  return neededMs.slice(0, sources.length);
+  return times.slice(0, sources.length);
 }
 
 function dependsFrom(stage: StagePlan, timeMs: number, input: string): number {

@@ -81,7 +81,7 @@ serviceTest(
       says: RegExp(`${count} newer records wait in source impressions.*--catch-up`),
     });
     await space.run([...args, "--catch-up", "--workers", "2"], {
-      says: /windows that start before 2025-08-31T08:12:00Z were closed[^]*4 rows withheld/,
+      says: /windows that start before 2025-08-31T08:12:00Z were closed[^]*\(late: /,
     });
     await space.run([...args, "--until-end"]);
     assertSameRows(await space.rows(OUTPUT), [

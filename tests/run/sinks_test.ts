@@ -103,7 +103,7 @@ serviceTest("a run with no rows commits cleanly, and its dead letters reach a to
   await space.run(args, {
     says: /2 read, 0 counted, 1 skipped .* 1 sent to the dead-letter queue/,
   });
-  await space.run(args, { says: /had finished before/ });
+  await space.run(args, { says: /had finished before.*version marked, all rows/ });
   const [letters, ...rows] = await Promise.all([
     dead.rows(),
     output.rows(),

@@ -24,7 +24,7 @@ Deno.test("MarkerRules decides each finding at the start", async () => {
       [
         other,
         holding(),
-        /--append.*Eddy wrote with --overwrite/,
+        /--append \(and --results-from.*Eddy wrote with --overwrite/,
         "add",
         "delete own",
         "delete all",
