@@ -81,6 +81,20 @@ test("a table that exists takes nested values in any type that holds them", asyn
   await assert.rejects(write(short, { tags: FIELDS.tags }, [ROW]), /column tags .* cannot hold/);
 });
 
+test("an array of an enum takes an array of text", async (url) => {
+  const table = await scratchTable(url, "id int"), fields = { tags: FIELDS.tags };
+  const type = `"Size ${crypto.randomUUID()}"`;
+  await table.run(`CREATE TYPE ${type} AS ENUM ('small', 'x, "large"')`);
+  await table.run(`ALTER TABLE $T ADD tags ${type}[]`);
+  await write(table, fields, [{ tags: ['x, "large"', null, "small"] }, { tags: [] }]);
+  assert.deepEqual(await table.run("SELECT tags[1], cardinality(tags) FROM $T ORDER BY 2"), [
+    [null, "0"],
+    ['x, "large"', "3"],
+  ]);
+  const other = await scratchTable(url, `tags ${type}[]`);
+  await assert.rejects(write(other, fields, [{ tags: ["huge"] }]), /huge/);
+});
+
 test("a table's paths go into json, arrays and text", async (url) => {
   const table = await scratchTable(url, "id int, doc json, grid int[], note text");
   await table.run(`INSERT INTO $T VALUES (2, 'null', NULL, NULL),

@@ -3,7 +3,7 @@ import type { Connection } from "./connection.ts";
 /** A column of an existing table. A domain shows as the type that it is made from. */
 export interface TableColumn {
   readonly name: string;
-  /** The catalog's short name, such as `int4`, or `enum`. */
+  /** The catalog's short name, such as `int4`, or `enum`. That of an array starts with `_`. */
   readonly type: string;
   /** As SQL, with no length or precision, so that a cast to it cuts nothing. */
   readonly bareTypeSql: string;
@@ -18,8 +18,9 @@ export interface TableColumn {
 }
 
 const COLUMNS_SQL = `
-  SELECT a.attname, CASE b.typtype WHEN 'e' THEN 'enum' ELSE b.typname END, format_type(b.oid, -1),
-    format_type(b.oid, greatest(a.atttypmod, t.typtypmod)), a.attnotnull OR t.typnotnull,
+  SELECT a.attname,
+    CASE WHEN b.typtype = 'e' THEN 'enum' WHEN e.typtype = 'e' THEN '_enum' ELSE b.typname END,
+    format_type(b.oid, -1), format_type(b.oid, greatest(a.atttypmod, t.typtypmod)), a.attnotnull OR t.typnotnull,
     a.atthasdef OR a.attidentity <> '' OR t.typdefault IS NOT NULL,
     a.attgenerated <> '' OR a.attidentity = 'a'
   FROM pg_class c
@@ -27,6 +28,7 @@ const COLUMNS_SQL = `
   JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped
   JOIN pg_type t ON t.oid = a.atttypid
   JOIN pg_type b ON b.oid = CASE t.typtype WHEN 'd' THEN t.typbasetype ELSE t.oid END
+  LEFT JOIN pg_type e ON e.oid = b.typelem
   WHERE n.nspname = $1 AND c.relname = $2
   ORDER BY a.attnum`;
 
