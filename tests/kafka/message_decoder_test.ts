@@ -288,3 +288,23 @@ Deno.test("only a sink's address takes a format, and Avro needs a registry", () 
   assert.throws(at("source", "format=avro"), /Use --format/);
   assert.ok(at("sink", "format=json")().openSink);
 });
+
+Deno.test("a framed message that also fits the schema file is read by its own schema", async () => {
+  const writer = record("Sale", { count: "long" }), optional = ["null", "string"];
+  const reader = record("Sale", {
+    ...{ a: optional, b: optional, c: optional, d: optional },
+    ...{ count: "long", shop: "long" },
+  });
+  await using registry = fakeRegistry({ 2: { schema: JSON.stringify(writer) } });
+  const { decodeMessage, close } = await openMessageDecoders({
+    layout: layoutOf({ count: field.integer() }, { format: "avro", schema: schemaText(reader) }),
+    signal: new AbortController().signal,
+  }, { registry: registry.url });
+  assert.deepEqual(await decodeAll(decodeMessage, inFrame(2, [14])), [{ count: 7 }]);
+  // Bare messages that look framed cost one request in all.
+  for (const count of [2, 3, 4]) {
+    assert.deepEqual(await decodeAll(decodeMessage, inFrame(count * 2, [14])), [{ count }]);
+  }
+  assert.equal(registry.requests.length, 2);
+  close();
+});

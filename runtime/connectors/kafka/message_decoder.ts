@@ -35,6 +35,8 @@ export interface MessageDecoders {
 
 const DEFAULT_FORMAT = "json";
 const HINT_BYTES = 256;
+/** Registries count their schemas from 1, or from 100,001. */
+const LIKELY_ID_LIMIT = 2 ** 24;
 
 /** A message that starts with a zero byte names its schema. Any other is in the source's format. */
 export async function openMessageDecoders(
@@ -166,10 +168,17 @@ function withRegistry(
   cache: SchemaCache<FramedReader>,
   bareMayStartWithZero: boolean,
 ): MessageDecoder {
+  /** From then on a message is tried as a bare one first, or each might cost a request. */
+  let hasBare = false;
   return (bytes, start, end, metadata, records) => {
     const id = schemaIdAt(bytes, start, end), count = records.length;
     if (id < 0) return decodeBare(bytes, start, end, metadata, records);
     const reader = cache.get(id);
+    if (!reader && !hasBare && id < LIKELY_ID_LIMIT) {
+      // A framed message may fit the schema file too, with its values in other fields.
+      const outcome = cache.load(id);
+      if (!(outcome instanceof BadRecord)) return outcome;
+    }
     if (reader) {
       reader.decode(bytes, start + FRAME_BYTES, end, metadata, records);
       if (!bareMayStartWithZero || !isBad(records[count])) return undefined;
@@ -178,6 +187,7 @@ function withRegistry(
       const bare: typeof records = [];
       decodeBare(bytes, start, end, metadata, bare);
       if (!isBad(bare[0])) {
+        hasBare = true;
         records.length = count;
         return void bare.forEach((record) => records.push(record));
       }
