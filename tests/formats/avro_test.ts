@@ -474,3 +474,31 @@ Deno.test("createAvroWriter writes what the library reads", async () => {
     /cannot have a field named "net-sum"/,
   );
 });
+
+Deno.test("plain Avro bytes are no number, until a reader's schema calls them a decimal", async () => {
+  const writer = record("Fare", { fare: "bytes" });
+  const reader = record("Fare", { fare: logical("bytes", "decimal", { precision: 9, scale: 2 }) });
+  const layout = layoutOf({ fare: field.decimal() }, {
+    format: "avro",
+    schema: schemaText(reader),
+  });
+  const { decode } = createFramedReader(schemaText(writer), RowShape.of(layout));
+  // As text, these are "09" and white space.
+  for (const [units, exact] of [[12345, "123.45"], [8202, "82.02"]]) {
+    const value = { fare: unscaled(units) };
+    for (const kind of ["decimal", "number", "integer"]) {
+      const says = await read(writer, value, { fare: field[kind]().optional() });
+      assert.match(says, /^fare: is bytes by its schema, not a number; .* add --schema/);
+    }
+    const [row] = await decodeAll(decode, libraryType(writer).toBuffer(value));
+    assert.equal(String(row.fare), exact);
+  }
+});
+
+Deno.test("a large Avro record holds a limited number of values", () => {
+  const schema = compile(record("R", { all: { type: "array", items: "null" }, pad: "bytes" }));
+  const pad = Buffer.alloc(2 ** 20);
+  const holding = (count) => Buffer.concat([long(count), long(0), long(pad.length), pad]);
+  assert.equal(plainOf(schema, holding(1e6)).all.length, 1e6);
+  assert.match(plainOf(schema, holding(4e6)).error, /3 million in one record/);
+});

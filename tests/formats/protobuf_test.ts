@@ -402,3 +402,15 @@ Deno.test("a damaged Protobuf schema is a SchemaError", async () => {
     { seed: SEED, numRuns: 500 },
   );
 });
+
+Deno.test("Protobuf bytes are no number, whatever they spell", async () => {
+  const text = proto3("message M { bytes fare = 1; }"), value = { fare: unscaled(12345) };
+  assert.match(await read(text, value, { fare: field.decimal() }), /is bytes by its schema/);
+  assert.deepEqual(await read(text, value, { fare: field.text() }), { fare: "09" });
+});
+
+Deno.test("many empty Protobuf messages of a wide type make one bad record", () => {
+  const fields = Array.from({ length: 80 }, (_, at) => `int32 f${at} = ${at + 1};`).join(" ");
+  const schema = compile(proto3(`message Wide { ${fields} } message M { repeated Wide all = 1; }`));
+  assert.match(plainOf(schema, Buffer.alloc(20_000, "0a00", "hex")).error, /claims more than/);
+});

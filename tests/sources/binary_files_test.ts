@@ -8,6 +8,7 @@ import { field } from "../../runtime/model/schema.ts";
 import {
   container,
   containerBlock,
+  long,
   record,
   schemaText,
   unscaled,
@@ -198,4 +199,16 @@ Deno.test("the command reads Protobuf with an import and an Avro table, on two w
       ["--format xml", /must be one of json .*avro protobuf/],
     ]
   ) await run(flags, { code: 2, says });
+});
+
+Deno.test("a row whose JSON would be huge is a bad record all the same", async () => {
+  const flags = { type: "array", items: record("Flag", { ["k".repeat(5000)]: "null" }) };
+  const schema = record("Sale", { flags, pad: "string" });
+  const row = Buffer.concat([long(150_000), long(0), long(80_000), Buffer.alloc(80_000)]);
+  const wide = { ...schema, fields: [...schema.fields, ...SALE.fields] };
+  // An empty sale_id, no amount, and a time.
+  const block = containerBlock(1, Buffer.concat([row, long(0), long(0), long(T0)]), "null");
+  const { rows, bad } = await readContent(Buffer.concat([container(wide, []), block]));
+  assert.deepEqual([rows.length, bad.length], [0, 1]);
+  assert.match(JSON.stringify(bad[0]), /sale_id: is required/);
 });

@@ -154,7 +154,7 @@ function loadBlocks(
     }
     const block = unpack(packed);
     if (rowCount > block.length) throw new Malformed("a block has more rows than bytes");
-    cursor.reset(block, 0, block.length);
+    cursor.reset(block, 0, block.length, Infinity);
     for (let left = rowCount; left > 0; left--) {
       starts.push(sizeBytes + cursor.at);
       skipValue(type, cursor);

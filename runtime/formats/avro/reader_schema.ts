@@ -1,4 +1,4 @@
-/** What a reader's schema adds to a writer's: defaults, aliases, and an enum's default symbol. */
+/** What a reader's schema adds to a writer's: defaults, aliases, and the scale of plain bytes. */
 import { Buffer } from "node:buffer";
 import { temporalValue } from "../binary/logical_values.ts";
 import { setOwn } from "../values/json_parser.ts";
@@ -22,6 +22,9 @@ export function withReaderSchema(writer: AvroType, reader: AvroType): AvroType {
       const known = new Set(reader.symbols);
       const symbols = writer.symbols.map((it) => known.has(it) ? it : reader.fallback ?? it);
       return { ...writer, symbols };
+    }
+    if (writer.kind === "bytes" && reader?.kind === "bytes" && !writer.logical) {
+      return reader.logical?.name === "decimal" ? { ...writer, logical: reader.logical } : writer;
     }
     if ("element" in writer && reader?.kind === writer.kind) {
       return { ...writer, element: resolve(writer.element, reader.element) };

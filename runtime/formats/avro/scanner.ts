@@ -151,7 +151,7 @@ function storedAs(type: AvroType, want: Want, code: ScannerSource): Stored | und
     case "bytes": {
       const length = type.size === undefined ? "c.zigzagCount()" : String(type.size | 0);
       const { logical } = type;
-      if (logical === undefined) return { form: "text", length };
+      if (!logical) return want.reader.kind === "text" ? { form: "text", length } : undefined;
       const isDecimal = logical.name === "decimal" && Number.isInteger(logical.scale);
       return isDecimal ? { form: "decimal", length, scale: logical.scale } : undefined;
     }

@@ -15,12 +15,15 @@ export class Malformed {
 /** Nulls and empty records take no bytes, so only this bounds the work for a short message. */
 const VALUES_PER_BYTE_MAX = 4;
 const VALUES_FOR_FREE = 4096;
+/** Bounds the memory of one record's plain value, whose bytes may be packed to almost nothing. */
+const RECORD_VALUES_MAX = 3_000_000;
 
 const ENDS_EARLY = new Malformed("it ends early");
 const NEGATIVE = new Malformed("a length or an index is negative");
 const TOO_DEEP = new Malformed(`it is nested deeper than the limit of ${NESTING_MAX} levels`);
 const TOO_MANY = new Malformed(
-  `it claims more than ${VALUES_PER_BYTE_MAX} values for each of its bytes`,
+  `it claims more than ${VALUES_PER_BYTE_MAX} values for each of its bytes, or ` +
+    `${RECORD_VALUES_MAX / 1e6} million in one record`,
 );
 const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
@@ -35,12 +38,13 @@ export class Cursor {
   /** What follows the first 28 bits of the last varint. */
   readonly #high = new Float64Array(1);
 
-  reset(bytes: Uint8Array, start: number, end: number): this {
+  /** @param valuesMax To be raised for bytes that hold many records, which are only passed over. */
+  reset(bytes: Uint8Array, start: number, end: number, valuesMax = RECORD_VALUES_MAX): this {
     this.bytes = bytes;
     this.at = start;
     this.end = end;
     this.depth = 0;
-    this.#valuesLeft = VALUES_FOR_FREE + (end - start) * VALUES_PER_BYTE_MAX;
+    this.#valuesLeft = Math.min(VALUES_FOR_FREE + (end - start) * VALUES_PER_BYTE_MAX, valuesMax);
     return this;
   }
 
@@ -183,6 +187,11 @@ export class Cursor {
   /** Counts values that are about to be read. */
   expectValues(count: number): void {
     if ((this.#valuesLeft -= count) < 0) throw TOO_MANY;
+  }
+
+  /** Whether `expectValues` has refused, and so would refuse all that follows. */
+  get hasTooManyValues(): boolean {
+    return this.#valuesLeft < 0;
   }
 
   expectEnd(): void {

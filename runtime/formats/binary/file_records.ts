@@ -9,6 +9,7 @@ import type { BinaryFile, BinaryReader } from "../format.ts";
 import { exactJsonNumber } from "../json/number.ts";
 import { checkColumns } from "../values/file_columns.ts";
 import { NumberSource } from "../values/json_text.ts";
+import { RECORD_BYTES_MAX } from "../values/limits.ts";
 import { looseName } from "../values/names.ts";
 import { SINGLE_VALUE } from "../values/single_value.ts";
 import { RecordList } from "../values/record_list.ts";
@@ -89,9 +90,8 @@ export async function openRecordFile(
         raw(row) {
           const start = starts[row - firstRow], end = ends[row - firstRow];
           const value = readPlain(schema, bytes, start, end);
-          return value instanceof BadRecord
-            ? bytes.slice(start, end)
-            : new TextEncoder().encode(JSON.stringify(value, shownValue));
+          const json = value instanceof BadRecord ? undefined : shortJson(value);
+          return json === undefined ? bytes.slice(start, end) : new TextEncoder().encode(json);
         },
       };
     },
@@ -157,6 +157,15 @@ const decoders = new WeakMap<RecordSchema, WeakMap<RowShape, BinaryDecoder>>();
 function decoderOf(schema: RecordSchema, shape: RowShape): BinaryDecoder {
   return decoders.getOrInsertComputed(schema, () => new WeakMap())
     .getOrInsertComputed(shape, () => createBinaryDecoder(schema, shape));
+}
+
+/** Nothing if the keys alone are too long for a record: JSON repeats them, and a schema does not. */
+function shortJson(value: unknown): string | undefined {
+  let room = RECORD_BYTES_MAX;
+  const json = JSON.stringify(value, function (this: Record<string, unknown>, key) {
+    return (room -= key.length) < 0 ? undefined : shownValue.call(this, key);
+  });
+  return room < 0 ? undefined : json;
 }
 
 /** A replacer that writes a plain value as JSON from which the same row is read. */

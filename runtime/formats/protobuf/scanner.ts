@@ -151,7 +151,7 @@ const WHOLE_READS: Readonly<Partial<Record<ProtoType["kind"], string>>> = {
   sfixed64: "c.fixed64(true)",
 };
 
-function storedAs(type: ProtoType, want: Want, code: ScannerSource): Stored {
+function storedAs(type: ProtoType, want: Want, code: ScannerSource): Stored | undefined {
   switch (type.kind) {
     case "bool":
       return { form: "boolean", read: "c.unsigned() !== 0" };
@@ -160,8 +160,9 @@ function storedAs(type: ProtoType, want: Want, code: ScannerSource): Stored {
     case "double":
       return { form: "fraction", read: "c.double()" };
     case "string":
-    case "bytes":
       return { form: "text", length: "c.count()" };
+    case "bytes":
+      return want.reader.kind === "text" ? { form: "text", length: "c.count()" } : undefined;
     case "enum": {
       const values = new Map([...type.symbols].map(([at, it]) => [at, code.readNow(want, it)]));
       return { form: "ready", read: `${code.constant(values)}.get(c.int32())` };

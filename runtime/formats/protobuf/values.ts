@@ -21,7 +21,7 @@ function readParts(type: ProtoMessage, cursor: Cursor, parts: Parts): unknown {
   const found = new Map<ProtoField, unknown>();
   let chosen: Map<string, ProtoField> | undefined;
   cursor.enter();
-  cursor.expectValues(type.fields.size >> 3);
+  cursor.expectValues(1 + (type.fields.size >> 3));
   for (let part = 0; part < parts.length; part += 2) {
     for (cursor.at = parts[part], cursor.end = parts[part + 1]; cursor.at < cursor.end;) {
       const tag = cursor.count(), field = type.fields.get(tag >>> 3);
@@ -80,7 +80,7 @@ function readInner(type: ProtoMessage, cursor: Cursor, parts: Parts): unknown {
   try {
     return readParts(type, cursor, parts);
   } catch (thrown) {
-    if (!(thrown instanceof Malformed)) throw thrown;
+    if (!(thrown instanceof Malformed) || cursor.hasTooManyValues) throw thrown;
     return new BadRecord(`does not fit its schema: ${thrown.reason}`);
   } finally {
     cursor.at = at;

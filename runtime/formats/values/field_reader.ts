@@ -3,6 +3,7 @@ import { Decimal, FIELD_DECIMAL_LIMIT, FIELD_DECIMALS } from "../../model/decima
 import { markRepeatedTime, type RepeatedTime } from "../../model/repeated_time.ts";
 import { type Field, isNested, type ValueKind } from "../../model/schema.ts";
 import { BadRecord, type RecordLayout } from "../../model/source.ts";
+import { setting } from "../../util/setting.ts";
 import { parseJsonString } from "./json_parser.ts";
 import { DAY_MS, epochDays } from "./calendar.ts";
 import { type Conventions, NO_CONVENTIONS } from "./conventions.ts";
@@ -34,6 +35,8 @@ export interface RowLayout extends Omit<RecordLayout, "timeField"> {
 export type Reading = string | number | Decimal | boolean | object | null | BadRecord;
 
 const utf8 = new TextDecoder("utf-8", { ignoreBOM: true });
+
+const NUMERIC_KINDS: readonly ValueKind[] = ["integer", "number", "decimal"];
 
 const BOOLEANS = new Map([
   ...["true", "t", "yes", "y", "on", "1", "1.0", "wahr", "ja", "vrai", "oui", "sí", "verdadero"]
@@ -149,6 +152,8 @@ export class FieldReader {
     if (typeof value === "boolean") return this.fromText(String(value), conventions, true);
     if (value instanceof Date) return this.fromText(formatTime(value.getTime()), conventions, true);
     if (value instanceof Uint8Array) {
+      // The bytes of 123.45 in two's complement spell "09".
+      if (value.length > 0 && NUMERIC_KINDS.includes(this.kind)) return this.#refuseBytes();
       if (!isUtf8(value)) return this.refuse("holds bytes that are not UTF-8");
       return this.fromText(utf8.decode(value), conventions, true);
     }
@@ -208,6 +213,14 @@ export class FieldReader {
     if (decimals === 3 || this.#layout.decimalMark === ",") return false;
     conventions.observe(this.#markQuestion, ".");
     return true;
+  }
+
+  #refuseBytes(): BadRecord {
+    return this.refuse(
+      "is bytes by its schema, not a number; if it is an Avro decimal, add " +
+        `${setting("schema")} ${this.#layout.source}=FILE.avsc, in which its type is ` +
+        '{"type": "bytes", "logicalType": "decimal", "precision": …, "scale": …}',
+    );
   }
 
   #named(text: string, reading: Reading): Reading {
