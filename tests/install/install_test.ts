@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { cpSync, existsSync, readdirSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
+import { container, record } from "../formats/binary_support.ts";
 import { freePort, waitFor } from "../services/mod.ts";
 import { findProgram, runProgram } from "../services/program.ts";
 import { batchCtr } from "../support/ctr_batch.ts";
@@ -51,6 +52,22 @@ async function runsOwnJobOnStandardInput(start) {
   const { code, stdout, stderr } = await start(args, toLines([view, view])).ended;
   assert.equal(code, 0, stderr);
   assert.deepEqual(parseLines(stdout), [view]);
+}
+
+async function readsAvroAndProtobuf(start, space) {
+  const view = record("View", { user: "string", at: "string" }), at = "2025-07-01T06:00:00Z";
+  Deno.writeFileSync(
+    space.at("v.avro"),
+    container(view, [{ user: "al", at }], { codec: "snappy" }),
+  );
+  space.write("v.proto", 'syntax = "proto3"; message View { string user = 1; string at = 2; }');
+  space.write("v.bin", `\x1a\x0a\x02al\x12\x14${at}`);
+  for (const flags of [["--source=views=v.avro"], ["--source=views=v.bin", "--schema=v.proto"]]) {
+    const args = ["run", "once.ts", ...flags, "--sink=jsonl:-", "--http=off"];
+    const { code, stdout, stderr } = await start(args).ended;
+    assert.equal(code, 0, stderr);
+    assert.deepEqual(parseLines(stdout), [{ user: "al", at }]);
+  }
 }
 
 async function tellsVersionAndFailure(start) {
@@ -109,6 +126,7 @@ Deno.test("npm installs the tarball globally, with no install script", needsNpm,
     t,
     join(prefix, "bin/eddy"),
     { PATH: space.at("path"), INIT_CWD: prefix },
+    readsAvroAndProtobuf,
     tellsVersionAndFailure,
     servesConsoleOnTwoWorkersUntilStopped,
   );
