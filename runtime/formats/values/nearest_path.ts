@@ -1,6 +1,7 @@
 import { distance } from "fastest-levenshtein";
 import { looseName } from "./names.ts";
 import { describeSteps, isPlainObject, opened, parsePath, type PathStep } from "./path.ts";
+import { SINGLE_VALUE } from "./single_value.ts";
 
 const PATHS_MAX = 500;
 const ITEMS_MAX = 3;
@@ -17,7 +18,8 @@ export function addPaths(record: unknown, paths: Set<string>): void {
       queue.push([[...steps, step], member]);
     }
     if (paths.size >= PATHS_MAX) return;
-    const path = members.length === 0 ? describeSteps(steps) : "";
+    const isValue = members.length === 0 || (isPlainObject(value) && SINGLE_VALUE in value);
+    const path = isValue ? describeSteps(steps) : "";
     if (path !== "" && path.length <= PATH_LENGTH_MAX) paths.add(path);
   }
 }
