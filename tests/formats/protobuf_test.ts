@@ -414,3 +414,30 @@ Deno.test("many empty Protobuf messages of a wide type make one bad record", () 
   const schema = compile(proto3(`message Wide { ${fields} } message M { repeated Wide all = 1; }`));
   assert.match(plainOf(schema, Buffer.alloc(20_000, "0a00", "hex")).error, /claims more than/);
 });
+
+Deno.test("the nearest path may be a well-known type", async () => {
+  const text = proto3(`message Leg { string name = 1; google.type.Money toll = 2; }
+    message M { repeated Leg legs = 1; }`);
+  const value = { legs: [{ name: "bridge", toll: { units: 2 } }] };
+  assert.match(
+    await read(text, value, { toll: field.decimal() }, { toll: "legs[0].tol" }),
+    /the nearest path is "legs\[0\]\.toll"/,
+  );
+});
+
+Deno.test("a timestamp and a decimal are read alike in any order, and when cut short", () => {
+  const schema = compile(
+    proto3("message M { google.protobuf.Timestamp at = 1; confluent.type.Decimal sum = 2; }"),
+  );
+  const seconds = ["08ffffffff07", "088080808008", "08ffffffff7f", "08808080808001", "0801"];
+  const inner = [
+    ...seconds.flatMap((it) => [it, `${it}10ff93ebdc03`, `10c0843d${it}`, `${it}10ffffffff0f`]),
+    ...["0a0230391802", "0a02303910091802", "18020a023039", "0a0230391882808080101000", "0a00"],
+  ].map((hex) => Buffer.from(hex, "hex"));
+  const messages = inner.flatMap((bytes) =>
+    [...bytes.keys()].flatMap((last) =>
+      [10, 18].map((tag) => Uint8Array.of(tag, last + 1, ...bytes.subarray(0, last + 1), 24, 1))
+    )
+  );
+  assert.ok(assertScansAlike(schema, ["at", "sum"], messages) > 0);
+});

@@ -12,6 +12,7 @@ import { createRecognizer, mayBeEnvelope, requiredEnvelope } from "../envelopes/
 import { readWithoutSchema } from "../values/connect_values.ts";
 import { type Conventions, NO_CONVENTIONS } from "../values/conventions.ts";
 import type { FieldReader } from "../values/field_reader.ts";
+import { NESTING_MAX } from "../values/limits.ts";
 import { findPathStart, followPath, parsePath, type Path, PathEnd } from "../values/path.ts";
 import type { RowShape } from "../values/row_shape.ts";
 import type { Cursor } from "./cursor.ts";
@@ -34,6 +35,8 @@ export type WantsByName = ReadonlyMap<string, readonly Want[]>;
 
 /** V8 inlines only so much into one function, so the usual case of these calls is written out. */
 const INLINED = [
+  ["c.enter();", `if (++c.depth > ${NESTING_MAX}) return;`],
+  ["c.leave();", "c.depth--;"],
   [
     "c.skip(c.count());",
     "if ((byte = b[c.at]) < 128 && byte < c.end - c.at) c.at += byte + 1; else c.skip(c.count());",

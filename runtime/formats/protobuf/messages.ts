@@ -74,6 +74,9 @@ export function createFramedReader(text: SchemaText, shape: RowShape): FramedRea
 
   return {
     decode(bytes, start, end, metadata, records) {
+      if (bytes[start] === 0 && start < end && first?.decode) {
+        return first.decode(bytes, start + 1, end, metadata, records);
+      }
       const reader = readerAt(bytes, start, end);
       if (reader instanceof BadRecord) return void records.push(reader);
       reader.decode ??= createBinaryMessageDecoder(reader.schema, shape);

@@ -131,7 +131,8 @@ function valueSource(type: ProtoType, wants: readonly Want[], code: ScannerSourc
     ),
   ];
   return `{
-    const ${start} = c.skip(c.count()), ${stop} = c.at, ${end} = c.end;
+    const ${stop} = c.count() + c.at, ${start} = c.at, ${end} = c.end;
+    if (${stop} > ${end}) return;
     c.end = ${stop};
     ${passes.filter(Boolean).map((pass) => `c.at = ${start}; ${pass}`).join("\n")}
     c.at = ${stop}; c.end = ${end};

@@ -123,17 +123,13 @@ function padded(value: unknown, length: number): string {
   return String(value).padStart(length, "0");
 }
 
-// A tag is eight times a field's number, plus two if a length follows.
+// A tag is eight times a field's number, plus two if a length follows. Producers write
+// fields in the order of their numbers, and any other order is not usual.
 
 function readTimestamp(cursor: Cursor): number | undefined {
-  let seconds = 0, nanos = 0;
-  while (cursor.at < cursor.end) {
-    const tag = cursor.count();
-    if (tag === 8) seconds = Number(cursor.signed());
-    else if (tag === 16) nanos = cursor.int32();
-    else return undefined;
-  }
-  return seconds > 0 && seconds < 1e11 ? seconds * 1000 + Math.floor(nanos / 1e6) : undefined;
+  const seconds = readSmall(cursor, 8), nanos = readSmall(cursor, 16);
+  const isUsual = cursor.at === cursor.end && seconds > 0 && nanos < 1e9;
+  return isUsual ? seconds * 1000 + (nanos / 1e6 | 0) : undefined;
 }
 
 function readMoney(cursor: Cursor): Decimal | undefined {
@@ -150,15 +146,25 @@ function readMoney(cursor: Cursor): Decimal | undefined {
 }
 
 function readDecimal(cursor: Cursor): Decimal | undefined {
-  let start = 0, end = 0, scale = 0;
-  while (cursor.at < cursor.end) {
-    const tag = cursor.count();
-    if (tag === 10) {
-      start = cursor.skip(cursor.count());
-      end = cursor.at;
-    } else if (tag === 16) cursor.skipVarint();
-    else if (tag === 24) scale = cursor.int32();
-    else return undefined;
-  }
-  return shortDecimalAt(cursor.bytes, start, end, scale);
+  const { bytes, at } = cursor, end = at + 2 + bytes[at + 1];
+  if (!(bytes[at] === 10 && bytes[at + 1] < 0x80 && end <= cursor.end)) return undefined;
+  cursor.at = end;
+  readSmall(cursor, 16);
+  const scale = readSmall(cursor, 24);
+  return cursor.at === cursor.end ? shortDecimalAt(bytes, at + 2, end, scale) : undefined;
+}
+
+/** The varint of up to 35 bits behind a tag. If no such field is next, gives 0 and stays there. */
+function readSmall(cursor: Cursor, tag: number): number {
+  const { bytes, end } = cursor;
+  let { at } = cursor;
+  if (at >= end || bytes[at++] !== tag) return 0;
+  let byte = bytes[at++], value = byte & 0x7f;
+  if (byte > 0x7f) value |= ((byte = bytes[at++]) & 0x7f) << 7;
+  if (byte > 0x7f) value |= ((byte = bytes[at++]) & 0x7f) << 14;
+  if (byte > 0x7f) value |= ((byte = bytes[at++]) & 0x7f) << 21;
+  if (byte > 0x7f) value += (byte = bytes[at++]) * 2 ** 28;
+  if (byte > 0x7f || at > end) return 0;
+  cursor.at = at;
+  return value;
 }
