@@ -10,6 +10,7 @@ import type { Row, Schema } from "../../model/schema.ts";
 import type { ByteSlices, Column } from "../format.ts";
 import { type ColumnTree, columnTreeOf, valueTypeOf, withNumberedFields } from "./column_tree.ts";
 import { createConverter } from "./conversion.ts";
+import { checkPages } from "./page_check.ts";
 import { PARSERS } from "./values.ts";
 import { yieldToIo } from "../../util/system_clock.ts";
 
@@ -84,6 +85,7 @@ export class ParquetFile {
       const rowStart = rowEnd;
       rowEnd += Number(group.num_rows);
       if (rowEnd === rowStart || (span && !mayReach(group, span))) continue;
+      checkPages(this.file, group, columns);
       const stored: Row[] = columns.length > 0
         ? await parquetReadObjects({ ...options, rowStart, rowEnd })
         : Array(rowEnd - rowStart).fill({});
@@ -101,12 +103,13 @@ export class ParquetFile {
     row: number,
     names: readonly string[],
   ): Promise<{ start: number; end: number; columns: Map<string, unknown[]> }> {
-    let start = 0, end = 0;
+    let start = 0, end = 0, found: RowGroup | undefined;
     for (const group of this.metadata.row_groups) {
       if (end > row) break;
-      [start, end] = [end, end + Number(group.num_rows)];
+      [start, end, found] = [end, end + Number(group.num_rows), group];
     }
-    if (end <= row) throw new RangeError(`no row group has row ${row + 1}`);
+    if (!found || end <= row) throw new RangeError(`no row group has row ${row + 1}`);
+    checkPages(this.file, found, names);
     const options = { ...this.#readOptions(), rowStart: start, rowEnd: end };
     const columns = new Map<string, unknown[]>();
     for (const name of names) {
