@@ -44,9 +44,9 @@ export function campaignWindowActor(
     },
     on: {
       tally(self, { window_start, impressions, click_id }) {
+        if (self.state.impressions === 0) self.wakeAt(closingTime(window_start, rules));
         self.state.impressions += impressions;
         if (click_id !== null) self.state.click_ids.add(click_id);
-        self.wakeAt(closingTime(window_start, rules));
       },
     },
     combine: {

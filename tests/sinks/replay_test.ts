@@ -40,7 +40,8 @@ function replay(fields, had, batches, known = {}, watermarkMs = null) {
     newestTimes,
     finished: known.finished,
   };
-  let state = beginReplay("out", { fingerprints, progress, isComplete: true, ...known });
+  const extract = { fingerprints, progress, isComplete: true, ...known };
+  let state = beginReplay("out", extract, undefined, { partitions: {} }, LOST_AT_MS);
   const fresh = [], withheld = [];
   for (const [index, rows] of batches.entries()) {
     if (!state) {
@@ -50,7 +51,7 @@ function replay(fields, had, batches, known = {}, watermarkMs = null) {
     const finished = watermarkMs === null && index === batches.length - 1;
     const step = stepReplay(
       state,
-      { finished, watermarkMs, wallMs: LOST_AT_MS + 10, accounts: {} },
+      { finished, watermarkMs, wallMs: LOST_AT_MS + 10, accounts: {}, partitions: {} },
       pack(rows),
       prints,
     );

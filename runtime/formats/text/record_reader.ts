@@ -74,6 +74,7 @@ export class RecordReader {
   #unframedBytes = 0;
   #windowOffset: number;
   #checksum: number;
+  #keepsChecksum = true;
   #line: number;
   #oversized: boolean;
 
@@ -97,6 +98,13 @@ export class RecordReader {
     this.#sum();
     const { offset } = this;
     return { offset, checksum: this.#checksum, line: this.#line, oversized: this.#oversized };
+  }
+
+  /** As `place`, for a reader that will be asked for no later one. That spares it the checksum. */
+  lastPlace(): TextPlace {
+    const place = this.place();
+    this.#keepsChecksum = false;
+    return place;
   }
 
   /** Tells the format from the start of the text, and passes the header. Undefined: wait. */
@@ -297,7 +305,7 @@ export class RecordReader {
   }
 
   #sum(): void {
-    if (this.#summed === this.#start) return;
+    if (this.#summed === this.#start || !this.#keepsChecksum) return;
     this.#checksum = crc32(this.#window.subarray(this.#summed, this.#start), this.#checksum);
     this.#summed = this.#start;
   }

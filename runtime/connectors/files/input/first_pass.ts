@@ -152,7 +152,7 @@ export class FirstPass {
       if (cursor !== undefined && !await this.resume(reader, format, cursor)) {
         throw changedPartError(file, `up to line ${cursor.line}`);
       }
-      const start = reader.place(), scan = await this.scan({ ...how, reader, feed, format });
+      const start = reader.lastPlace(), scan = await this.scan({ ...how, reader, feed, format });
       return { ...scan, format, start, conventions: how.conventions };
     } finally {
       feed.close();
