@@ -6,6 +6,7 @@
 import { ByteReader, ByteWriter } from "../codec/bytes.ts";
 import type { PackedRows } from "../codec/packed_rows.ts";
 import { createRowCodec, type RowCodec } from "../codec/row_codec.ts";
+import { createTimeSplitter, type TimeSplitter } from "../codec/time_splitter.ts";
 import type { Row, Schema } from "../model/schema.ts";
 
 export const HASH_BYTES = 8;
@@ -44,23 +45,24 @@ export class RowFingerprints {
   readonly widthBytes: number;
   readonly #timeNames: readonly string[];
   readonly #restCodec: RowCodec;
+  readonly #split: TimeSplitter;
 
   constructor(fields: Schema, readonly codec: RowCodec) {
     const rest = Object.entries(fields).filter(([, { kind }]) => kind !== "time");
     this.#timeNames = Object.keys(fields).filter((name) => fields[name].kind === "time");
     this.#restCodec = createRowCodec(Object.fromEntries(rest));
+    this.#split = createTimeSplitter(fields);
     this.timeCount = this.#timeNames.length;
     this.widthBytes = HASH_BYTES + TIME_BYTES * this.timeCount;
   }
 
   of({ length, bytes }: PackedRows): Uint8Array {
     const prints = new ByteWriter(length * this.widthBytes), content = new ByteWriter();
-    const reader = new ByteReader(bytes);
+    const reader = new ByteReader(bytes), times = new Float64Array(this.timeCount);
     for (let left = length; left > 0; left--) {
-      const row = this.codec.decode(reader);
-      this.#restCodec.encode(content, row);
+      this.#split(reader, content, times);
       writeHash(prints, content);
-      this.#writeTimes(prints, row);
+      for (let column = 0; column < times.length; column++) prints.double(times[column]);
     }
     return prints.written();
   }
@@ -74,10 +76,6 @@ export class RowFingerprints {
       content.length = 0;
     }
     writeHash(prints, content);
-    this.#writeTimes(prints, row);
-  }
-
-  #writeTimes(prints: ByteWriter, row: Row): void {
     for (const name of this.#timeNames) prints.double(row[name] as number | null ?? NO_TIME);
   }
 

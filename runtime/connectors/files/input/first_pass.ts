@@ -113,7 +113,7 @@ export class FirstPass {
         const { records } = batch;
         floors.add(reader.offset, lowestTimeMs(records, timeField));
         // A record may be bad only by a wrong guess, and then the next pass judges it.
-        const index = stopsAtBad && !conventions.guessed ? records.findIndex(isBad) : -1;
+        const index = stopsAtBad && !conventions.guessed ? indexOfBad(records) : -1;
         if (index >= 0) {
           const { line } = batch.origin(index).position as { line: number };
           return { floors, bad: { line, error: (records[index] as BadRecord).error } };
@@ -178,6 +178,15 @@ export function lowestTimeMs(records: readonly (Row | BadRecord)[], timeField: s
     if (!(record instanceof BadRecord)) lowestMs = Math.min(lowestMs, record[timeField] as number);
   }
   return lowestMs;
+}
+
+function indexOfBad(records: readonly (Row | BadRecord)[]): number {
+  for (let index = 0; index < records.length; index++) {
+    if ((index === 0 || records[index] !== records[index - 1]) && isBad(records[index])) {
+      return index;
+    }
+  }
+  return -1;
 }
 
 export function isBad(record: Row | BadRecord): record is BadRecord {
