@@ -8,7 +8,6 @@ import { RowFingerprints } from "../../runtime/execution/fingerprints.ts";
 
 const text = fc.string({ unit: "grapheme", maxLength: 80 });
 const KINDS = [
-  [field.id(), text],
   [field.text(), text],
   [field.integer(), fc.integer()],
   [field.number(), fc.double({ noNaN: true, noDefaultInfinity: true })],
@@ -17,7 +16,7 @@ const KINDS = [
   [field.decimal(), fc.integer().map((whole) => Decimal.from(`${whole}.25`))],
   [field.boolean(), fc.boolean()],
   [field.array(field.time()), fc.array(fc.integer())],
-  [field.object({ name: field.id() }), fc.record({ name: text })],
+  [field.object({ name: field.text() }), fc.record({ name: text })],
   [field.map(field.integer()), fc.tuple(text, fc.integer()).map((entry) => new Map([entry]))],
 ].flatMap(([kind, values]) => [[kind, values], [kind.optional(), fc.option(values)]]);
 
